@@ -10,7 +10,7 @@ from jaspd.arrays import BoolArray, FloatArray, IntArray, StringArray, chunks
 from jaspd.farm.executor import Executor, Task
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solver import Solver
-from jaspd.precoding.solvers import SOLVERS
+from jaspd.precoding.solvers import first_to_solve
 from jaspd.problem.objectives.objective import Objective
 from jaspd.problem.problem import Problem
 from jaspd.selection.searches.search import solve_seconds
@@ -38,12 +38,13 @@ class _Pairs:
 def audit(dataset: Dataset, executor: Executor) -> Audit | None:
     """Audit a dataset; None if its recipe asks for no pairs, or not even two fit the budget."""
     recipe = dataset.recipe
-    solver = SOLVERS[recipe.labeller.auditor]
+    if not (solver := first_to_solve(recipe.labeller.auditors, recipe.setting)):
+        return None
     seconds = solve_seconds(solver, int(recipe.user_span.high))[0]
     count = recipe.audit_pairs
     if count is None:
         count = min(PAIRS, int(BUDGET_SECONDS / seconds) // 2 * 2)
-    if not count or not solver.supports(recipe.objective):
+    if not count:
         return None
 
     pairs = _draw(dataset, count)

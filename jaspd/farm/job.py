@@ -61,7 +61,7 @@ def _with_proof(settled: Recipe, recipe: RecipeLike, keys: Mapping[str, Any]) ->
     """A `prove` that the user did not ask for holds only where it is supported, and cheap."""
     if _asks_for_proof(recipe, keys):
         if settled.prove:
-            require_provable(settled.labeller, settled.objective)
+            require_provable(settled.labeller, settled.setting)
         return settled
     gap = (read_recipe(built_in("paper")) if recipe is None else settled).prove
     solver, users = settled.labeller, settled.user_span.high

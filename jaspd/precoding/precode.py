@@ -23,20 +23,37 @@ def precode(
     solver: SolverLike = "dual",
     history: bool = False,
     objective: str = "sum-rate",
+    antenna_power: ArrayLike | None = None,
+    group_size: int = 1,
+    csi_error: ArrayLike = 0.0,
+    circuit_power: ArrayLike | None = None,
+    amplifier_efficiency: ArrayLike = 1.0,
 ) -> Precoding:
-    """Maximise sum_k weight_k r_k, subject to r_k >= min_rate_k and ||W||_F^2 <= power.
+    """The best precoder on all of a channel's antennas, within the power limits and minimum rates.
+
+    With more users than antennas, it also decides whom to serve.
 
     Args:
         channel: (..., users, antennas), amplitude gains. User k receives `h_k @ w`.
-        power: (...), the budget, in W.
+        power: (...), the budget for all antennas together, in W. A vector is a batch of budgets,
+            and gives a batch of answers. For a limit on each antenna, see `antenna_power`.
         noise: (...), noise power over the band, in W.
         min_rate: (..., users), minimum rates in bit/s/Hz.
         weights: (..., users); 1 by default.
         users: (...), how many leading rows of a zero-padded channel are real; all by default.
-        solver: `dual`, `sdr`, `dc` or `zf`; or your own: a callable, `module:function` or
-            `file.py:function`.
+        solver: `dual`; the references `sdr`, `dc` and `cvxpy`; the baselines `zf`, `rzf`, `mrt` and
+            `wmmse`; or your own: a callable, `module:function` or `file.py:function`.
         history: Also return the sum rate at each iteration of `sdr` or `dc`.
-        objective: What to optimise in place of the sum rate, where the solver can.
+        objective: `sum-rate`, sum_k weight_k r_k; `min-power`, ||W||_F^2 in W; `max-min`,
+            min_k r_k / weight_k; `energy-efficiency`, the sum rate for each W consumed; or
+            `capacity`, log2 det(I + H W W^H H^H / noise) at equal powers, where the rows are one
+            receiver's antennas.
+        antenna_power: (..., groups), the most that each antenna, or each group, may send, in W.
+        group_size: How many adjacent antennas share a limit, as those of an access point do.
+        csi_error: (..., users). If `channel` is an estimate: the variance of each entry's error, in
+            the units of |channel|^2. User k's noise grows by csi_error_k ||W||_F^2.
+        circuit_power, amplifier_efficiency: (...), for `energy-efficiency`. The power consumed is
+            ||W||_F^2 / amplifier_efficiency + circuit_power, in W.
     """
     problem = Problem.of(locals())
     return problem.unflatten(solve(problem, solver_for(solver), history=history))
@@ -45,8 +62,7 @@ def precode(
 def solve(problem: Problem, solver: Solver, *, history: bool = False) -> Precoding:
     """`precode` for a `Problem`; the result has one flat batch axis."""
     batch, _, antennas = problem.channel.shape
-    solver.require(problem.objective.name)
-    problem.require_antennas(antennas)
+    solver.require(problem.setting(antennas))
 
     precoder, infeasible, steps = _attempt(problem, solver)
     found = problem.measure(precoder)
@@ -67,10 +83,10 @@ def _attempt(
     problem: Problem, solver: Solver
 ) -> tuple[ComplexArray, BoolArray, dict[int, FloatArray]]:
     """The solver's precoders, proofs and histories. It sees only the users who can be served."""
-    batch, rows, antennas = problem.channel.shape
+    batch, _, antennas = problem.channel.shape
     heard = problem.channel.any(axis=2)
     served = heard & (problem.min_rate + problem.weights > 0)
-    if batch and np.count_nonzero(served) == served.size:
+    if batch and (problem.objective.one_receiver or np.count_nonzero(served) == served.size):
         attempt = solver.solve(
             problem if problem.shape == (batch,) else replace(problem, shape=(batch,))
         )
@@ -82,7 +98,7 @@ def _attempt(
 
     infeasible = np.asarray((~heard & (problem.min_rate > 0)).any(axis=1))
     served &= ~infeasible[:, None]
-    precoder = np.zeros((batch, antennas, rows), dtype=np.complex128)
+    precoder = np.zeros((batch, antennas, problem.streams(antennas)), dtype=np.complex128)
     steps: dict[int, FloatArray] = {}
     for count, group in groups(served.sum(axis=1)):
         if count:

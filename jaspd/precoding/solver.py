@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.errors import InputError
+from jaspd.problem.objectives import OBJECTIVES
 from jaspd.problem.problem import Problem
+from jaspd.problem.setting import SCHEDULING, Setting
 
 RESTARTS = ("contenders", "all")
 #: A scan may stop this share below its local optimum.
@@ -72,12 +74,13 @@ class Solver:
         solve: Takes a problem with no padding, whose every user has a channel, and a minimum rate
             or a weight.
         cost: None to have it measured at the start of a run.
-        objectives: The names of those that it solves; None for any.
+        objectives: The names of those that it solves; None for any that has a precoder to find.
+        features: Those of `setting.FEATURES` that a problem may have.
         optimises: It looks for the best of all precoders. Only then may the answer of its
-            `fallback` stand in for its own; otherwise only a proof of infeasibility is taken.
+            fallback stand in for its own; otherwise only a proof of infeasibility is taken.
         zero_forcing: Its `infeasible` proves only that no zero-forcing precoder will do.
-        fallback: Who is asked where it fails.
-        auditor: Who checks its datasets.
+        fallbacks: Who is asked where it fails: the first of these that solves the problem.
+        auditors: Who checks its datasets, likewise.
         restarts: Which subsets `scan` solves from every start.
         set_up: Called in the driver before a job, so that the user sees any warning that it gives.
     """
@@ -86,19 +89,29 @@ class Solver:
     solve: Callable[[Problem], Attempt]
     cost: Cost | None = None
     objectives: tuple[str, ...] | None = ("sum-rate",)
+    features: tuple[str, ...] = ()
     optimises: bool = False
     zero_forcing: bool = False
-    fallback: str = "dual"
-    auditor: str = "sdr"
+    fallbacks: tuple[str, ...] = ("dual",)
+    auditors: tuple[str, ...] = ("sdr", "cvxpy")
     scan: Scan | None = None
     restarts: str = "contenders"
     set_up: Callable[[], object] | None = None
 
-    def supports(self, objective: str) -> bool:
-        """Whether it solves this objective."""
-        return self.objectives is None or objective in self.objectives
+    def supports(self, setting: Setting) -> bool:
+        """Whether it solves this kind of problem."""
+        if self.objectives is None:
+            solves = not OBJECTIVES[setting.objective].one_receiver
+        else:
+            solves = setting.objective in self.objectives
+        return solves and all(feature in self.features for feature in setting.features)
 
-    def require(self, objective: str) -> None:
-        """Refuse an objective that it does not solve."""
-        if not self.supports(objective):
-            raise InputError(f"the solver {self.name} does not solve the objective {objective}.")
+    def require(self, setting: Setting) -> None:
+        """Refuse a kind of problem that it does not solve."""
+        if not self.supports(setting):
+            crowded = SCHEDULING in setting.features
+            axes = " A channel's axes are (..., users, antennas)." if crowded else ""
+            raise InputError(
+                f"the solver {self.name} does not solve {setting}. The default solver, dual, "
+                f"solves every built-in problem.{axes}"
+            )

@@ -11,8 +11,10 @@ import numpy as np
 from jaspd.errors import InputError, unknown
 from jaspd.precoding.solver import RESTARTS, Attempt, Cost, Scan, Solver
 from jaspd.precoding.users_solver import unloaded_solver, users_solver
+from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import user_rates
+from jaspd.problem.setting import Setting
 from jaspd.user_code.function import names_code, user_function
 
 #: A built-in's name; or a user's callable, `module:function` or `file.py:function`.
@@ -29,7 +31,10 @@ def _call(module: str, function: str, *arguments: Any) -> Any:
 
 
 def _solve(module: str, problem: Problem) -> Attempt:
-    """For the sum rate, a lone user is best served by a matched filter at full power."""
+    """The sum rate under a total budget takes all of it, and a matched filter for a lone user."""
+    if problem.objective != SUM_RATE or problem.antenna_power is not None:
+        return _call(module, "solve", problem)
+    problem = problem.at_full_power()
     channel = problem.channel
     if channel.shape[1] > 1:
         return _call(module, "solve", problem)
@@ -53,7 +58,7 @@ SOLVERS = {
         partial(_solve, "dual.solver"),
         Cost(6e-8, 2.2e-7, 2.6),
         optimises=True,
-        fallback="sdr",
+        fallbacks=("sdr", "cvxpy"),
         scan=Scan(
             partial(_call, "dual.scan", "scan"),
             partial(_call, "dual.scan", "first"),
@@ -63,7 +68,7 @@ SOLVERS = {
     ),
     # `sdr` is deterministic, so it could never disagree with its own labels.
     "sdr": Solver(
-        "sdr", partial(_solve, "sdr"), Cost(0.002, 0.015, 6), optimises=True, auditor="dual"
+        "sdr", partial(_solve, "sdr"), Cost(0.002, 0.015, 6), optimises=True, auditors=("dual",)
     ),
     "dc": Solver(
         "dc",
@@ -98,6 +103,12 @@ def solver_for(given: SolverLike, restarts: str | None = None) -> Solver:
     else:
         raise InputError(f"{unknown('solver', given, SOLVERS)} Name your own as file.py:function.")
     return solver if restarts in (None, solver.restarts) else replace(solver, restarts=restarts)
+
+
+def first_to_solve(names: tuple[str, ...], setting: Setting) -> Solver | None:
+    """The first of these built-in solvers that solves this kind of problem."""
+    known = (SOLVERS[name] for name in names if name in SOLVERS)
+    return next((solver for solver in known if solver.supports(setting)), None)
 
 
 def known_solver(name: str, restarts: str) -> Solver:

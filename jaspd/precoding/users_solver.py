@@ -7,17 +7,18 @@ import numpy as np
 from jaspd.errors import InputError, RunError
 from jaspd.precoding.solver import Attempt, Solver
 from jaspd.problem.problem import Problem
+from jaspd.problem.setting import FEATURES
 from jaspd.user_code.function import UserFunction
 
 
 def users_solver(function: UserFunction) -> Solver:
     """It takes a `Problem` and returns (batch, antennas, users) precoders. It proves nothing."""
-    return Solver(function.name, partial(_solve, function), objectives=None)
+    return Solver(function.name, partial(_solve, function), objectives=None, features=FEATURES)
 
 
 def unloaded_solver(name: str) -> Solver:
     """Stands for a user's solver that may not be run."""
-    return Solver(name, partial(_refuse, name), objectives=None)
+    return Solver(name, partial(_refuse, name), objectives=None, features=FEATURES)
 
 
 def not_allowed(name: str, what: str = "solver") -> InputError:

@@ -21,6 +21,11 @@ def measure(
     weights: ArrayLike | None = None,
     users: ArrayLike | None = None,
     objective: str = "sum-rate",
+    antenna_power: ArrayLike | None = None,
+    group_size: int = 1,
+    csi_error: ArrayLike = 0.0,
+    circuit_power: ArrayLike | None = None,
+    amplifier_efficiency: ArrayLike = 1.0,
 ) -> Measurement:
     """Each user's rate under a precoder, the power that it spends, and whether it keeps the limits.
 
@@ -28,9 +33,14 @@ def measure(
         channel: (..., users, antennas), amplitude gains of the antennas in use.
         precoder: (..., antennas, users), in sqrt(W).
         power, noise, min_rate, weights, users, objective: As in `precode`.
+        antenna_power, group_size, csi_error, circuit_power, amplifier_efficiency: As in `precode`.
+            To measure a subset that takes only part of some groups, pass the whole array's channel,
+            and a precoder whose other rows are zero.
     """
     problem = Problem.of(locals())
     beams, (_, rows, antennas) = numbers("precoder", precoder, np.complex128), problem.channel.shape
+    # One receiver can be sent any number of streams.
+    rows = beams.shape[-1] if problem.objective.one_receiver and beams.ndim else rows
     try:
         shape = np.broadcast_shapes(problem.shape, beams.shape[:-2])
     except ValueError:

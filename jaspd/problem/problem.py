@@ -12,12 +12,22 @@ from jaspd.errors import InputError, unknown
 from jaspd.problem.arguments import normalise
 from jaspd.problem.objectives import OBJECTIVES
 from jaspd.problem.objectives.objective import Objective
-from jaspd.problem.rates import TOLERANCE, transmit_power, user_rates
+from jaspd.problem.rates import TOLERANCE, transmit_power
 from jaspd.problem.results import Measurement
+from jaspd.problem.setting import Setting
 
 T = TypeVar("T")
-_ARRAYS = ("channel", "min_rate", "weights", "users", "power")
-_KEYWORDS = (*_ARRAYS, "noise", "objective")
+_BY_USER = ("min_rate", "weights", "csi_error")
+_BY_ANTENNA = ("antenna_power", "antenna_group")
+_BY_PROBLEM = ("users", "power", "circuit_power", "amplifier_efficiency")
+_ARRAYS = ("channel", *_BY_USER, *_BY_ANTENNA, *_BY_PROBLEM)
+#: The arguments with which every public call states its problem.
+KEYWORDS = (
+    *(name for name in _ARRAYS if name != "antenna_group"),
+    "noise",
+    "objective",
+    "group_size",
+)
 
 
 @dataclass(frozen=True, init=False)
@@ -33,6 +43,12 @@ class Problem:
         users: (batch,), how many leading rows are real.
         power: (batch,), in W. A unit-power precoder times its root is the physical one.
         shape: The caller's batch axes. Whoever passes it passes fields that are scaled already.
+        csi_error: (batch, rows), times power / noise; None if the channel is known exactly.
+        antenna_group: (batch, antennas), each antenna's group; None if only the total is limited.
+        antenna_power: (batch, antennas), the share of the budget that each antenna's group may
+            spend; or None likewise.
+        circuit_power, amplifier_efficiency: (batch,), the first in W; None unless the objective
+            counts them.
     """
 
     channel: ComplexArray
@@ -42,6 +58,11 @@ class Problem:
     power: FloatArray
     shape: tuple[int, ...]
     objective: Objective
+    csi_error: FloatArray | None = None
+    antenna_group: IntArray | None = None
+    antenna_power: FloatArray | None = None
+    circuit_power: FloatArray | None = None
+    amplifier_efficiency: FloatArray | None = None
 
     def __init__(
         self,
@@ -54,24 +75,47 @@ class Problem:
         users: ArrayLike | None = None,
         objective: str | Objective = "sum-rate",
         shape: tuple[int, ...] | None = None,
+        antenna_power: ArrayLike | None = None,
+        group_size: int = 1,
+        csi_error: ArrayLike | None = None,
+        circuit_power: ArrayLike | None = None,
+        amplifier_efficiency: ArrayLike | None = None,
+        antenna_group: IntArray | None = None,
     ) -> None:
+        given: dict[str, Any] = locals()
         if not isinstance(objective, Objective):
-            if objective not in OBJECTIVES:
+            if not isinstance(objective, str) or objective not in OBJECTIVES:
                 raise unknown("objective", objective, OBJECTIVES)
             objective = OBJECTIVES[objective]
-        arrays: list[Any] = [channel, min_rate, weights, users, power]
         if shape is None:
-            *arrays, shape = normalise(channel, power, noise, min_rate, weights, users)
+            if antenna_group is not None:
+                raise InputError("antenna_group follows from group_size: pass that.")
+            given = normalise(channel, given)
         fields = vars(self)
-        fields.update(shape=shape, objective=objective)
-        for name, array in zip(_ARRAYS, arrays, strict=True):
-            fields[name] = view = array.view()
-            view.setflags(write=False)
+        fields.update(shape=given["shape"], objective=objective)
+        for name in _ARRAYS:
+            if (array := given.get(name)) is not None:
+                fields[name] = view = array.view()
+                view.setflags(write=False)
+        if shape is None:
+            self._check()
+
+    def _check(self) -> None:
+        if self.csi_error is not None and not self.csi_error.any():
+            del vars(self)["csi_error"]
+        if self.objective.counts_circuits != (self.circuit_power is not None):
+            name = self.objective.name
+            raise InputError(
+                f"{name} needs circuit_power: what all but the amplifiers consume, in W."
+                if self.objective.counts_circuits
+                else f"circuit_power has no effect on {name}. It is for energy-efficiency."
+            )
+        self.objective.check(self)
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Problem":
         """The problem among the arguments of a public call."""
-        return cls(**{name: arguments[name] for name in _KEYWORDS if name in arguments})
+        return cls(**{name: arguments[name] for name in KEYWORDS if name in arguments})
 
     def __len__(self) -> int:
         return len(self.channel)
@@ -81,22 +125,41 @@ class Problem:
         sizes = f"up to {users} users, {antennas} antennas"
         return f"<jaspd.Problem of shape {self.shape}: {self.objective.name}, {sizes}>"
 
+    def _arrays(self) -> dict[str, Any]:
+        return {name: values for name, values in vars(self).items() if name in _ARRAYS}
+
+    def setting(self, rf_chains: int) -> Setting:
+        """The kind of problem that it is on subsets of so many antennas."""
+        crowded = self.channel.shape[1] > rf_chains and self.users.max(initial=0) > rf_chains
+        return Setting.of(
+            self.objective.name,
+            limits=self.antenna_power is not None,
+            estimated=self.csi_error is not None,
+            scheduling=bool(crowded) and not self.objective.one_receiver,
+        )
+
+    def streams(self, rf_chains: int) -> int:
+        """How many columns its precoders have: one a row, and with one receiver one an antenna."""
+        rows = self.channel.shape[1]
+        return max(rows, rf_chains) if self.objective.one_receiver else rows
+
     def copy(self) -> "Problem":
         """A copy that shares no memory, for a user's code: torch ignores the read-only flag."""
-        return replace(self, **{name: getattr(self, name).copy() for name in _ARRAYS})
+        return replace(self, **{name: values.copy() for name, values in self._arrays().items()})
 
     def take(
         self, index: slice | IntArray | BoolArray, antennas: IntArray | None = None
     ) -> "Problem":
         """The problems at `index`, each cut down to its row of `antennas` (picked, M) if given."""
-        arrays = {name: getattr(self, name)[index] for name in _ARRAYS}
+        arrays = {name: values[index] for name, values in self._arrays().items()}
         if antennas is not None:
             channel = arrays["channel"]
+            each = np.arange(len(channel))[:, None]
             arrays["channel"] = channel[
-                np.arange(len(channel))[:, None, None],
-                np.arange(channel.shape[1])[:, None],
-                antennas[:, None],
+                each[:, None], np.arange(channel.shape[1])[:, None], antennas[:, None]
             ]
+            for name in arrays.keys() & _BY_ANTENNA:
+                arrays[name] = arrays[name][each, antennas]
         return Problem(**arrays, shape=(len(arrays["power"]),), objective=self.objective)
 
     def restrict(self, antennas: ArrayLike) -> "Problem":
@@ -106,15 +169,33 @@ class Problem:
     def with_users(self, index: IntArray, users: IntArray) -> "Problem":
         """The problems at `index`, each cut down to its row of real `users` (picked, K)."""
         at = index[:, None], users
-        return Problem(
-            self.channel[at],
-            min_rate=self.min_rate[at],
-            weights=self.weights[at],
-            users=np.full(len(index), users.shape[-1]),
-            power=self.power[index],
-            shape=(len(index),),
-            objective=self.objective,
+        arrays = {
+            name: values[at if name in ("channel", *_BY_USER) else index]
+            for name, values in self._arrays().items()
+        }
+        arrays["users"] = np.full(len(index), users.shape[-1])
+        return Problem(**arrays, shape=(len(index),), objective=self.objective)
+
+    def with_budget(self, share: FloatArray) -> "Problem":
+        """The problems with their total budgets times a (batch,) `share`, and all else the same."""
+        return replace(
+            self,
+            channel=self.channel * np.sqrt(share)[:, None, None],
+            power=self.power * share,
+            csi_error=None if self.csi_error is None else self.csi_error * share[:, None],
+            antenna_power=(
+                None
+                if self.antenna_power is None
+                else np.minimum(self.antenna_power / share[:, None], 1.0)
+            ),
         )
+
+    def at_full_power(self) -> "Problem":
+        """With the channel error as part of the noise, which it is if the whole budget is spent."""
+        if self.csi_error is None:
+            return self
+        channel = self.channel / np.sqrt(1 + self.csi_error)[:, :, None]
+        return replace(self, channel=channel, csi_error=None)
 
     def by_users(self) -> Iterator[tuple[IntArray, "Problem"]]:
         """For each number of users, the places of its problems, and those with no padding."""
@@ -125,19 +206,35 @@ class Problem:
     @np.errstate(invalid="ignore", over="ignore")
     def measure(self, precoder: ComplexArray) -> Measurement:
         """What (batch, antennas, rows) precoders achieve. They are scaled too: the budget is 1."""
-        rates, share = user_rates(self.channel, precoder), transmit_power(precoder)
+        share = transmit_power(precoder)
+        noise = 1.0 if self.csi_error is None else 1 + self.csi_error * share[:, None]
+        rates = self.objective.rates(self.channel, precoder, noise)
         met = (np.isfinite(rates) & (rates >= self.min_rate - TOLERANCE)).all(axis=1)
         watts = share * self.power
+        load = share if self.antenna_power is None else self.load(precoder)
         return Measurement(
             user_rates=rates,
             sum_rate=(self.weights * rates).sum(axis=1),
             value=self.objective.value(self, rates, watts),
             power=watts,
-            feasible=met & (share <= 1 + TOLERANCE),
+            feasible=met & (load <= 1 + TOLERANCE),
         )
 
+    def load(self, precoder: ComplexArray) -> FloatArray:
+        """(batch,): the largest share of any power limit that scaled precoders spend.
+
+        Divided by its root, a precoder just keeps every limit.
+        """
+        each = (np.abs(precoder) ** 2).sum(axis=2)
+        if self.antenna_power is None or self.antenna_group is None:
+            return each.sum(axis=1)
+        width = self.antenna_group.max(initial=0) + 1
+        places = self.antenna_group + width * np.arange(len(self))[:, None]
+        together = np.bincount(places.ravel(), each.ravel())[places]
+        return np.maximum(each.sum(axis=1), (together / self.antenna_power).max(axis=1))
+
     def require_antennas(self, antennas: int) -> None:
-        """Refuse K > M."""
+        """Refuse K > M, for code that cannot schedule users."""
         if (most := self.users.max(initial=0)) > antennas:
             raise InputError(
                 f"{most} users need at least {most} RF chains, each with its antenna, but there "

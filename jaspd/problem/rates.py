@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray
 
-#: How far a precoder may exceed the budget (relative) or miss a minimum rate (bit/s/Hz) and still
-#: count.
+#: How far a precoder may exceed a power limit (relative) or miss a minimum rate (bit/s/Hz) and
+#: still count.
 TOLERANCE = 1e-6
 
 
@@ -18,7 +18,7 @@ def sinrs(channel: ComplexArray, precoder: ComplexArray, noise: ArrayLike = 1.0)
     own = _diagonal(received.shape[-1])
     # Summed apart from the signal: subtracting it from a total loses the interference at high SNR.
     interference = np.where(own, 0.0, received).sum(axis=-1)
-    return received.diagonal(0, -2, -1) / (interference + np.asarray(noise)[..., None])
+    return received.diagonal(0, -2, -1) / (interference + np.asarray(noise))
 
 
 @cache
@@ -32,7 +32,7 @@ def user_rates(channel: ComplexArray, precoder: ComplexArray, noise: ArrayLike =
     Args:
         channel: (..., users, antennas), amplitude gains.
         precoder: (..., antennas, users), in sqrt(W).
-        noise: (...), noise power over the band, in W.
+        noise: (..., users), noise power over the band, in W.
 
     Returns:
         (..., users), in bit/s/Hz.

@@ -38,7 +38,7 @@ class Measurement:
         sum_rate: (...), weighted, in bit/s/Hz.
         value: (...), of the objective, in its unit.
         power: (...), spent, in W.
-        feasible: (...), whether the budget and every minimum rate are kept, to 1e-6.
+        feasible: (...), whether every power limit and minimum rate is kept, to 1e-6.
     """
 
     user_rates: FloatArray
@@ -60,7 +60,7 @@ class Precoding:
         precoder: (..., antennas, users), in sqrt(W); zero unless feasible.
         user_rates: (..., users), in bit/s/Hz, recomputed from the precoder.
         sum_rate: (...), weighted; NaN unless feasible.
-        feasible: (...), whether the precoder keeps the budget and every minimum rate.
+        feasible: (...), whether the precoder keeps every power limit and minimum rate.
         status: (...), `solved`, `infeasible` (proven so) or `failed` (no solution and no proof).
         history: (..., steps), the sum rate at the start and after each iteration, padded with NaN.
             None unless asked for.

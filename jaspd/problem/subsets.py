@@ -12,7 +12,8 @@ from jaspd.arrays import BoolArray, IntArray, chunks
 from jaspd.errors import InputError, require_whole
 
 MAX_ANTENNAS = 256
-MAX_RF_CHAINS = 16
+MAX_RF_CHAINS = 64
+MAX_USERS = 64
 #: The most subsets that are listed at once, and so the most for which every rate is kept.
 MAX_KEPT_SUBSETS = 2**20
 #: The most that an exhaustive search takes on.
@@ -27,40 +28,54 @@ class Subsets:
     Attributes:
         count: C(N, M).
         labels: Those in hand: all of them, unless a search is split into parts.
+        dtype: Of arrays of labels: int64; or, from 2^63 subsets on, `object`: Python's integers.
     """
 
     antennas: int
     rf_chains: int
     count: int
     labels: range
+    dtype: type
 
     def __init__(self, antennas: int, rf_chains: int, labels: range | None = None) -> None:
         require_whole("antennas", antennas)
         require_whole("rf_chains", rf_chains)
         if rf_chains > antennas:
             raise InputError(f"rf_chains ({rf_chains}) cannot exceed antennas ({antennas}).")
-        within = antennas <= MAX_ANTENNAS and rf_chains <= MAX_RF_CHAINS
-        if not within or (count := comb(antennas, rf_chains)) >= 2**63:
+        if antennas > MAX_ANTENNAS or rf_chains > MAX_RF_CHAINS:
             raise InputError(
                 f"{antennas} antennas with {rf_chains} RF chains is past the limits: at most "
-                f"{MAX_ANTENNAS} antennas, {MAX_RF_CHAINS} RF chains, and fewer than 2^63 subsets."
+                f"{MAX_ANTENNAS} antennas and {MAX_RF_CHAINS} RF chains."
             )
+        count = comb(antennas, rf_chains)
         sizes = {"antennas": int(antennas), "rf_chains": int(rf_chains), "count": count}
-        vars(self).update(sizes, labels=range(count) if labels is None else labels)
+        labels = range(count) if labels is None else labels
+        vars(self).update(sizes, labels=labels, dtype=_dtype(count))
+
+    @property
+    def numbered(self) -> bool:
+        """Whether the labels fit 64 bits, as files need them to."""
+        return self.dtype is np.int64
+
+    @property
+    def size(self) -> int:
+        """How many labels are in hand. `len` overflows where they are not `numbered`."""
+        return self.labels.stop - self.labels.start
 
     def unrank(self, labels: ArrayLike) -> IntArray:
         """The (..., rf_chains) ascending antennas of (...) labels; label -1 gives -1s."""
-        labels = np.asarray(labels, dtype=np.int64)
+        labels = np.asarray(labels, dtype=self.dtype)
         if self.count <= _LOOKED_UP:
             return _lookup(self.antennas, self.rf_chains).take(labels, axis=0)
         # Counted from the end, lexicographic order is the combinatorial number system.
-        rest = self.count - 1 - np.maximum(labels, 0)
-        chosen = np.empty((*labels.shape, self.rf_chains), dtype=np.int64)
+        flat = labels.ravel()
+        rest = self.count - 1 - np.maximum(flat, 0)
+        chosen = np.empty((len(flat), self.rf_chains), dtype=np.int64)
         for place, row in enumerate(_binomials(self.antennas, self.rf_chains)):
             digit = np.searchsorted(row, rest, side="right") - 1
             rest = rest - row[digit]
             chosen[..., place] = self.antennas - 1 - digit
-        return np.where(labels[..., None] < 0, -1, chosen)
+        return np.where(flat[:, None] < 0, -1, chosen).reshape(*labels.shape, self.rf_chains)
 
     def rank(self, chosen: ArrayLike) -> IntArray:
         """The (...) labels of (..., rf_chains) antennas, which may come in any order."""
@@ -77,7 +92,7 @@ class Subsets:
 
     def table(self) -> NDArray[np.uint8]:
         """(len(labels), rf_chains): the antennas of the labels in hand; read-only."""
-        if len(self.labels) > MAX_KEPT_SUBSETS:
+        if self.size > MAX_KEPT_SUBSETS:
             raise InputError(
                 f"{self.rf_chains} of {self.antennas} antennas make {self.count:,} subsets, and at "
                 f"most {MAX_KEPT_SUBSETS:,} can be listed. Use fewer antennas or RF chains, or "
@@ -106,5 +121,10 @@ def _binomials(antennas: int, rf_chains: int) -> IntArray:
     """C(n, rf_chains - place) for each place and n < antennas, capped where no label reaches."""
     cap = comb(antennas, rf_chains)
     return np.array(
-        [[min(comb(n, m), cap) for n in range(antennas)] for m in range(rf_chains, 0, -1)]
+        [[min(comb(n, m), cap) for n in range(antennas)] for m in range(rf_chains, 0, -1)],
+        dtype=_dtype(cap),
     )
+
+
+def _dtype(count: int) -> type:
+    return np.int64 if count < 2**63 else object

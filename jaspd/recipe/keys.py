@@ -15,6 +15,7 @@ from jaspd.precoding.solver import RESTARTS, Solver
 from jaspd.precoding.solvers import SOLVERS, known_solver
 from jaspd.problem.objectives import OBJECTIVES
 from jaspd.problem.objectives.objective import Objective
+from jaspd.problem.setting import Setting
 from jaspd.problem.subsets import MAX_ANTENNAS, MAX_KEPT_SUBSETS, MAX_RF_CHAINS, Subsets
 from jaspd.radio.fading import FADINGS, SCENARIOS
 from jaspd.radio.link import data_share, mean_watts, noise_watts
@@ -149,7 +150,7 @@ class Recipe(BaseModel):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         most = int(self.user_span.high)
-        self.labeller.require(self.objective)
+        self.labeller.require(self.setting)
         # A dataset that gives the channels may give more RF chains too.
         open_ended = self.channels is not None and "rf_chains" not in self.model_fields_set
         if most > self.rf_chains and not open_ended:
@@ -201,6 +202,11 @@ class Recipe(BaseModel):
     def goal(self) -> Objective:
         """What `objective` names."""
         return OBJECTIVES[self.objective]
+
+    @property
+    def setting(self) -> Setting:
+        """The kind of problem that its samples are."""
+        return Setting(self.objective)
 
     @property
     def labeller(self) -> Solver:

@@ -124,7 +124,7 @@ def compare(
         plan.append((name, card.kind, path, KINDS[card.kind].library))
     plan += [(name, "baseline", name, None) for name in chosen]
 
-    solvers = [DEFAULT.name, DEFAULT.auditor] if timing else []
+    solvers = [DEFAULT.name, DEFAULT.auditors[0]] if timing else []
     if timing and recipe.user_span.high > SDR_USERS:
         solvers.pop()
         notes.append(f"sdr is not timed: past {SDR_USERS} users, even one subset takes too long.")

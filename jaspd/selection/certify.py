@@ -12,7 +12,7 @@ from jaspd.problem.problem import Problem
 from jaspd.problem.results import relative_gap, summary
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS, MAX_SEARCHED_SUBSETS, Subsets
 from jaspd.selection.choice import search_for
-from jaspd.selection.proof import EFFORT, bound_optimum, check_limits
+from jaspd.selection.proof import EFFORT, bound_optimum, check_limits, require_provable
 
 #: A box of `effort` also pays for this many subsets of a tree search.
 _SUBSETS_A_BOX = 1000
@@ -57,6 +57,12 @@ def certify(
     rf_chains: int | None = None,
     gap: float = 0.01,
     effort: int = EFFORT,
+    objective: str = "sum-rate",
+    antenna_power: ArrayLike | None = None,
+    group_size: int = 1,
+    csi_error: ArrayLike = 0.0,
+    circuit_power: ArrayLike | None = None,
+    amplifier_efficiency: ArrayLike = 1.0,
 ) -> Certificate:
     """Bound the global optimum of the problem that `precode`, or `select`, solves locally.
 
@@ -85,8 +91,8 @@ def certificate(
         at_any_size: Search a tree of subsets wherever `prove` would, whatever the effort.
     """
     check_limits(gap, effort)
-    DEFAULT.require(problem.objective.name)
     antennas, each = problem.channel.shape[2], None
+    require_provable(DEFAULT, problem.setting(antennas if rf_chains is None else rf_chains))
     if rf_chains is None or (subsets := Subsets(antennas, rf_chains)).count == 1:
         best, chosen = solve(problem, DEFAULT), np.tile(np.arange(antennas), (len(problem), 1))
     else:

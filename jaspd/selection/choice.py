@@ -24,7 +24,7 @@ def search_for(
     check_limits(prove, EFFORT, "prove")
 
     def run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -> Solution:
-        require_provable(solver, problem.objective.name)
+        require_provable(solver, problem.setting(subsets.rf_chains))
         return proven(problem, subsets, search.run(problem, subsets, solver, keep), prove)
 
     return replace(search, run=run, listing=None)

@@ -66,6 +66,11 @@ def prepare(
     shortlist: int = 1,
     seed: int = 0,
     objective: str = "sum-rate",
+    antenna_power: ArrayLike | None = None,
+    group_size: int = 1,
+    csi_error: ArrayLike = 0.0,
+    circuit_power: ArrayLike | None = None,
+    amplifier_efficiency: ArrayLike = 1.0,
     prove: float | None = None,
 ) -> Callable[[ArrayLike], Decision]:
     """A function that makes `select`'s decision on one (users, antennas) channel, far faster.
@@ -93,8 +98,7 @@ def prepare(
         raise InputError(
             "prepare takes one power and one noise, and a min_rate and a weight for each user."
         )
-    template.require_antennas(rf_chains)
-    method.require(template.objective.name)
+    method.require(template.setting(rf_chains))
     search = search_for(selector, shortlist, seed, prove)
     quickly = quick_decider(
         template, float(np.sqrt(power) / np.sqrt(noise)), subsets, method, search

@@ -13,6 +13,7 @@ from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.problem import Problem
 from jaspd.problem.results import Precoding, statuses
+from jaspd.problem.setting import Setting
 from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS, Subsets
 from jaspd.selection.searches.solution import Solution, distinct, ranked
 
@@ -32,10 +33,15 @@ def check_limits(gap: float, effort: int, name: str = "gap") -> None:
     require_whole("effort", effort, least=0)
 
 
-def require_provable(solver: Solver, objective: str) -> None:
+def provable(setting: Setting) -> bool:
+    """Whether there is a bound on the optimum of this kind of problem."""
+    return DEFAULT.supports(setting)
+
+
+def require_provable(solver: Solver, setting: Setting) -> None:
     """Refuse a proof that could not be given, or would put one solver's label among another's."""
-    if not DEFAULT.supports(objective):
-        raise InputError(f"labels cannot be proven for the objective {objective}.")
+    if not provable(setting):
+        raise InputError(f"labels cannot be proven for {setting}.")
     if not solver.optimises:
         raise InputError(
             f"prove replaces a label with any better one, so it cannot be used with the solver "

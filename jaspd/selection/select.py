@@ -57,6 +57,11 @@ def select(
     shortlist: int = 1,
     seed: int = 0,
     objective: str = "sum-rate",
+    antenna_power: ArrayLike | None = None,
+    group_size: int = 1,
+    csi_error: ArrayLike = 0.0,
+    circuit_power: ArrayLike | None = None,
+    amplifier_efficiency: ArrayLike = 1.0,
     prove: float | None = None,
 ) -> Selection:
     """The subset of `rf_chains` antennas with the highest weighted sum rate (ties: the first).

@@ -35,6 +35,11 @@ def subset_rates(
     solver: SolverLike = "dual",
     restarts: str = "contenders",
     objective: str = "sum-rate",
+    antenna_power: ArrayLike | None = None,
+    group_size: int = 1,
+    csi_error: ArrayLike = 0.0,
+    circuit_power: ArrayLike | None = None,
+    amplifier_efficiency: ArrayLike = 1.0,
 ) -> FloatArray:
     """The weighted sum rate that `precode` reaches on each subset of `rf_chains` antennas.
 

@@ -89,7 +89,6 @@ def test_files_as_people_save_them(written, content):
         (r'channels: "C:\temp\0.npy"', "line 1: .*single quotes"),
         (r'name: "\ud800"', "line 1: .*single quotes"),
         ("antennas: 64\nrf_chains: 8", "--keep-rates"),
-        ("antennas: 256\nrf_chains: 16\nkeep_rates: 1", "past the limits"),
         ("processing_cu: 200", "no QoS can be met"),
         ("split_percent: [80, 10, 20]", "add up to 100"),
         ("samples=5", "line 1: a recipe has lines such as"),

@@ -150,5 +150,3 @@ def test_refusals_name_the_way_out():
         selector_named("gredy")
     with pytest.raises(InputError, match="seed must be a whole number"):
         selector_named("random", -1)
-    with pytest.raises(InputError, match="4 users need at least 4 RF chains"):
-        selector_named("greedy").shortlist(normalised(draw(4, 8)), 3, 1)

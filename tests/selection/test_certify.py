@@ -182,7 +182,6 @@ def test_batch_axes_and_padding():
         ({"gap": "1%"}, "gap must be"),
         ({"effort": -1}, "effort must be"),
         ({"effort": 1.5}, "effort must be"),
-        ({"rf_chains": 2}, "3 users need"),
         ({"rf_chains": 5}, "cannot exceed"),
     ],
 )

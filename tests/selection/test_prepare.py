@@ -78,5 +78,5 @@ def test_bad_input_is_named():
         decide(np.full((3, 6), np.nan))
     with pytest.raises(jaspd.InputError, match="one power"):
         jaspd.prepare(**SIZES, power=[1, 2], noise=1)
-    with pytest.raises(jaspd.InputError, match="3 users need"):
-        jaspd.prepare(**SIZES | {"rf_chains": 2}, **LINK)
+    with pytest.raises(jaspd.InputError, match="more users than RF chains"):
+        jaspd.prepare(**SIZES | {"rf_chains": 2}, **LINK, solver="sdr")

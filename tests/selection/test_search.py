@@ -130,7 +130,7 @@ def test_minimum_rates_that_nobody_can_meet():
 
 
 def test_a_failure_is_never_passed_off_as_infeasible(monkeypatch):
-    monkeypatch.setitem(SOLVERS, "dual", replace(SOLVERS["dual"], fallback="dual"))
+    monkeypatch.setitem(SOLVERS, "dual", replace(SOLVERS["dual"], fallbacks=("dual",)))
     with pytest.raises(jaspd.RunError, match=r"1 of 3 subsets, first on antennas \[0, 1\]"):
         jaspd.subset_rates(rf_chains=2, **ILL_CONDITIONED)
     assert jaspd.select(rf_chains=2, **ILL_CONDITIONED).subsets_failed == 1
@@ -153,7 +153,7 @@ def test_an_empty_batch():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"rf_chains": 1}, "2 users need at least 2"),
+        ({"rf_chains": 1, "solver": "sdr"}, "sdr does not solve .* more users than RF chains"),
         ({"rf_chains": 5}, "cannot exceed"),
         ({"solver": "duel"}, "Did you mean 'dual'"),
         ({"restarts": "al"}, "Did you mean 'all'"),

@@ -10,4 +10,4 @@ def _value(problem: Any, rates: FloatArray, power: FloatArray) -> FloatArray:
     return (problem.weights * rates).sum(axis=1)
 
 
-SUM_RATE = Objective("sum-rate", "bit/s/Hz", _value)
+SUM_RATE = Objective("sum-rate", "bit/s/Hz", _value, quantity="sum rate")

@@ -50,8 +50,7 @@ def require_searchable(subsets: Subsets) -> None:
 
 def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -> Solution:
     require_searchable(subsets)
-    solver.require(problem.objective.name)
-    problem.require_antennas(subsets.rf_chains)
+    solver.require(problem.setting(subsets.rf_chains))
     count = len(subsets.labels)
     worthwhile = problem.objective == SUM_RATE and len(problem) * subsets.count >= _FEWEST_PAIRS
 

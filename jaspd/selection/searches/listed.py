@@ -7,7 +7,7 @@ import numpy as np
 from jaspd.arrays import IntArray, chunks
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solver import UNSETTLED, Solver
-from jaspd.precoding.solvers import SOLVERS
+from jaspd.precoding.solvers import first_to_solve
 from jaspd.problem.problem import Problem
 from jaspd.problem.results import Precoding, statuses
 from jaspd.problem.subsets import Subsets
@@ -31,8 +31,8 @@ class Listed:
     def __init__(
         self, problem: Problem, subsets: Subsets, solver: Solver, labels: IntArray | None = None
     ) -> None:
-        solver.require(problem.objective.name)
-        problem.require_antennas(subsets.rf_chains)
+        self._setting = problem.setting(chains := subsets.rf_chains)
+        solver.require(self._setting)
         batch, users, _ = problem.channel.shape
         self._problem, self._solver, self._utility = problem, solver, problem.objective.utility
         if labels is None:
@@ -52,7 +52,7 @@ class Listed:
         self._measured = np.zeros(self._labels.shape, dtype=bool)
         self._label = np.full(batch, -1)
         self._best: dict[str, Any] = {
-            "precoder": np.zeros((batch, subsets.rf_chains, users), dtype=np.complex128),
+            "precoder": np.zeros((batch, chains, problem.streams(chains)), dtype=np.complex128),
             "user_rates": np.zeros((batch, users)),
             "sum_rate": np.full(batch, np.nan),
             "value": np.full(batch, np.nan),
@@ -118,13 +118,13 @@ class Listed:
     def _measure(self, rows: IntArray, columns: IntArray) -> None:
         """Find the precoders of these entries, and record what they achieve."""
         _, users, antennas = self._problem.channel.shape
-        solver, fallback = self._solver, SOLVERS[self._solver.fallback]
+        solver = self._solver
         for run in chunks(len(rows), _ENTRIES // (users * antennas)):
             at = rows[run], columns[run]
             some = self._problem.take(at[0], self._antennas[self._places[at]])
             self._record(*at, solve(some, solver))
             again = self.failed[at].nonzero()[0]
-            if len(again) and fallback.supports(some.objective.name):
+            if len(again) and (fallback := first_to_solve(solver.fallbacks, self._setting)):
                 second = solve(some.take(again), fallback)
                 if solver.optimises:
                     self._record(at[0][again], at[1][again], second)

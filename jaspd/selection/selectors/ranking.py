@@ -43,7 +43,6 @@ def shortlist_in_runs(
     """
     require_whole("shortlist", size)
     subsets = Subsets(problems.channel.shape[2], rf_chains)
-    problems.require_antennas(rf_chains)
     labels = np.full((len(problems), size), -1)
     for rows in chunks(len(problems), ENTRIES // max(entries, 1)):
         best = rank(problems.take(rows), subsets, min(size, subsets.count))

@@ -1,6 +1,7 @@
 """Checks that each row agrees with itself, by arithmetic alone: no solver is run."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -61,7 +62,9 @@ def _precoders(rows: Rows) -> Checks:
 
     # The rows may be too damaged for the checks with which a problem is made.
     root = np.sqrt(rows.power)[:, None, None]
-    scaled = {"channel": rows.channels * (root / np.sqrt(rows.noise)[:, None, None])}
+    scaled: dict[str, Any] = {
+        "channel": rows.channels * (root / np.sqrt(rows.noise)[:, None, None])
+    }
     problem = Problem(**rows.arguments() | scaled, objective=recipe.goal, shape=(len(rows),))
     found = problem.restrict(subsets).measure(rows.precoders / root)
     budget = np.where(rows.feasible, rows.power * (1 + TOLERANCE), 0)
