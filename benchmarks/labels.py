@@ -46,7 +46,7 @@ def stored_rates(samples, users, seed):
     for _ in range(60):
         powers = 10 ** -(6 * rng.random((len(sample), 1, users)) ** 2)
         random.solve(powers / powers.sum(axis=2, keepdims=True), 1e-6, damped=True, slack=np.inf)
-        best = np.fmax(best, random.best.rate)
+        best = np.fmax(best, random.best.utility)
     right = jaspd.subset_rates(channel, users, **link).ravel() >= best * (1 - 1e-4)
     print(f"Rayleigh, 10 dB, no QoS: {right.mean():.3%} of {right.size:,} rates within 1e-4")
 

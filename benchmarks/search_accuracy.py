@@ -70,7 +70,7 @@ def against_random_starts(cases):
         decades = rng.random((len(sample), shape[0])) ** 2 * rng.uniform(1, 7, (len(sample), 1))
         powers, solves = 10 ** -decades[:, None], Solves(jobs)
         solves.solve(powers / powers.sum(axis=2, keepdims=True), 1e-8, damped=False, slack=np.inf)
-        rates = np.where(solves.best.outcome == SOLVED, solves.best.rate, 0)
+        rates = np.where(solves.best.outcome == SOLVED, solves.best.utility, 0)
         best = rates.reshape(-1, RANDOM_STARTS).max(axis=1)
         shortfalls.append(1 - np.nan_to_num(found.sum_rate)[best > 0] / best[best > 0])
     return failed, np.concatenate(shortfalls)

@@ -41,7 +41,12 @@ def capacity_bounds(problems: Problem, subsets: Subsets) -> FloatArray:
 
 
 def tangent(problems: Problem, rf_chains: int) -> tuple[FloatArray, FloatArray]:
-    """The t that would be best if the users' channels were orthogonal, and its log2(c)."""
+    """The t that would be best if the users' channels were orthogonal, and its log2(c).
+
+    With one receiver the powers are fixed, so that t = 1 / M gives the rate itself.
+    """
+    if problems.objective.one_receiver:
+        return np.full(len(problems), 1 / rf_chains), np.zeros(len(problems))
     _, rows, antennas = problems.channel.shape
     sizes = np.arange(rows + 1.0)
     peaks = -sizes * np.log2(np.maximum(sizes, 1))

@@ -13,6 +13,7 @@ from math import sqrt
 import numpy as np
 
 from jaspd.arrays import ComplexArray, FloatArray
+from jaspd.jit.algebra import squared
 from jaspd.jit.compiling import helper
 
 #: Gains are rounded up to this, so that their reciprocals are finite.
@@ -21,11 +22,6 @@ TINY_GAIN = 1e-200
 _EPSILON = float(np.finfo(float).eps)
 #: A user received below this SNR counts as silent, which can only raise the others' gains.
 _SILENT = 1e-30
-
-
-@helper
-def squared(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
 
 
 @helper

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaspd.arrays import FloatArray, IntArray, chunks
 from jaspd.bounds.capacity import capacity_bounds
+from jaspd.bounds.relaxation import relax
 from jaspd.bounds.tree import reaching
 from jaspd.bounds.water_filling import rate_bounds
 from jaspd.problem.problem import Problem
@@ -27,15 +28,21 @@ def screen(
     On any other subset, every precoder is under the threshold or misses the QoS.
 
     Args:
-        thresholds: (batch,), in bit/s/Hz and not negative. The caller may raise them as it goes.
-        capacity: `capacity_bounds`, if they are known.
+        thresholds: (batch,), of the objective's utility, and not negative. The caller may raise
+            them as it goes.
+        capacity: For the sum rate, `capacity_bounds` of the relaxed problem, if they are known.
     """
     # A solver may miss a minimum rate by a little, and the bounds must hold for what it reports.
-    relaxed = replace(problem, min_rate=np.maximum(problem.min_rate - 10 * TOLERANCE, 0.0))
-    for rows, antennas in _by_capacity(relaxed, subsets, thresholds, capacity):
-        alive = ~(rate_bounds(relaxed, rows, antennas, thresholds) < thresholds[rows])
-        if alive.any():
-            yield rows[alive], np.sort(antennas[alive], axis=1)
+    loose = replace(problem, min_rate=np.maximum(problem.min_rate - 10 * TOLERANCE, 0.0))
+    relaxed, rates, linear = relax(loose, thresholds, subsets.rf_chains)
+    for rows, antennas in _by_capacity(relaxed, subsets, rates, capacity):
+        if linear:
+            if rates is not thresholds:  # They may have risen.
+                relaxed = relax(loose, thresholds, subsets.rf_chains).problem
+            alive = ~(rate_bounds(relaxed, rows, antennas, rates) < rates[rows])
+            rows, antennas = rows[alive], antennas[alive]
+        if len(rows):
+            yield rows, np.sort(antennas, axis=1)
 
 
 def _by_capacity(

@@ -67,7 +67,7 @@ def reaching(
     )
     users = int(problem.users[0])
     channel = problem.channel[0, :users] * np.sqrt(share[0])
-    added = (chains - users) / 2 * (np.abs(channel) ** 2).mean(axis=1)
+    added = max(chains - users, 0) / 2 * (np.abs(channel) ** 2).mean(axis=1)
     channel /= np.sqrt(1 + added)[:, None]
     with np.errstate(divide="ignore"):
         mean_added, start = np.log2(added).mean(), np.log2(1 + added).sum()

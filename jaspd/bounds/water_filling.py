@@ -140,13 +140,7 @@ def _run(
             at, sample = trailing_zeros(~busy), unsigned(job_sample[taken])
             antennas = subsets[unsigned(job_subset[taken])]
             sum_terms(size, channel, sample, antennas, terms, term_sample)
-            for i in range(size):
-                for j in range(size):
-                    squares[0, i, j, at] = summed[i, j]
-                user[_MIN_SINR, i, at], user[_WEIGHT, i, at] = (
-                    min_sinr[sample, i],
-                    weights[sample, i],
-                )
+            queue.load_lane(size, summed, min_sinr[sample], weights[sample], squares[0], user, at)
             lane[_JOB, at], lane[_ROUNDS, at], lane[_THRESHOLD, at] = taken, 0.0, thresholds[sample]
             busy |= 1 << at
             taken += 1

@@ -116,3 +116,9 @@ def schur_complements(size: int, matrix: Table, out: Table, real: Table, imag: T
             real[i], imag[i] = x, y
             total += (x * x + y * y) * matrix[i, i]
         out[k] = 1.0 / total
+
+
+@helper
+def squared(value: complex) -> float:
+    """|value|^2, of one number."""
+    return value.real * value.real + value.imag * value.imag

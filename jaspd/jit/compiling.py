@@ -23,6 +23,8 @@ PATIENCE_SECONDS = 45.0
 
 #: Decorates a function that only kernels call.
 helper = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+#: The same, for one that is too long to copy into each caller. Its sums may be reordered.
+subroutine = numba.njit(no_cpython_wrapper=True, fastmath={"reassoc", "contract"}, **_OPTIONS)
 
 
 def compile_kernel(

@@ -184,6 +184,17 @@ def log1p(x: Lanes) -> Lanes:
 
 
 @helper
+def expm1(x: Lanes) -> Lanes:
+    """exp(x) - 1 for x from 0 to 100, to a relative 1e-10: a series, and then ten squarings."""
+    z = x * (1 / 1024)
+    tail = 1 / 24 + z * (1 / 120 + z * (1 / 720 + z * (1 / 5040 + z * (1 / 40320))))
+    result = z + z * z * (1 / 2 + z * (1 / 6 + z * tail))
+    for _ in range(10):
+        result *= 2.0 + result
+    return result
+
+
+@helper
 def rough_log(x: Lanes) -> Lanes:
     """log(x) for x > 0, to within 0.006, and exact at powers of two."""
     mantissa, exponent = _split(x)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba import types
 
 from jaspd.arrays import ComplexArray, FloatArray, IntArray, groups
@@ -43,10 +44,15 @@ class Jobs(NamedTuple):
         subset: IntArray,
         users: int | None = None,
     ) -> "Jobs":
-        """Jobs on a problem's first `users` rows, or on all of them."""
+        """Jobs on a problem's first `users` rows, or on all of them, at its whole budget."""
         rows = slice(None), slice(users)
         goal = sinr_for(problem.min_rate[rows]), problem.weights[rows]
-        return cls(problem.channel[rows], *goal, subsets, sample, subset)
+        return cls(problem.at_full_power().channel[rows], *goal, subsets, sample, subset)
+
+    def channels(self) -> ComplexArray:
+        """(jobs, users, rf_chains): each job's channel on its subset."""
+        users = np.arange(self.channel.shape[1])[:, None]
+        return self.channel[self.sample[:, None, None], users, self.subsets[self.subset, None]]
 
     def take(self, index: IntArray | slice) -> "Jobs":
         """The jobs at `index`."""
@@ -92,6 +98,23 @@ def terms_in(
         term_sample[n] = -1
     terms = shaped(room, (antennas + 1, (size * size + LANES - 1) // LANES, LANES))
     return terms, shaped(terms[antennas], (size, size))
+
+
+@helper
+def load_lane(
+    size: int,
+    summed: FloatArray,
+    min_sinr: FloatArray,
+    weights: FloatArray,
+    gram: FloatArray,
+    user: FloatArray,
+    at: int,
+) -> None:
+    """Copy a job into lane `at`: G, and as the first two rows of `user` its SINRs and weights."""
+    for i in range(size):
+        for j in range(size):
+            gram[i, j, at] = summed[i, j]
+        user[0, i, at], user[1, i, at] = min_sinr[i], weights[i]
 
 
 @helper

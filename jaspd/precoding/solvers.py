@@ -14,7 +14,7 @@ from jaspd.precoding.users_solver import unloaded_solver, users_solver
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import user_rates
-from jaspd.problem.setting import Setting
+from jaspd.problem.setting import FEATURES, Setting
 from jaspd.user_code.function import names_code, user_function
 
 #: A built-in's name; or a user's callable, `module:function` or `file.py:function`.
@@ -57,6 +57,8 @@ SOLVERS = {
         "dual",
         partial(_solve, "dual.solver"),
         Cost(6e-8, 2.2e-7, 2.6),
+        objectives=("sum-rate", "min-power", "max-min", "energy-efficiency", "capacity"),
+        features=FEATURES,
         optimises=True,
         fallbacks=("sdr", "cvxpy"),
         scan=Scan(

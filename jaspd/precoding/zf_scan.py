@@ -97,13 +97,7 @@ def _run(
             sum_terms(
                 size, channel, sample, subsets[unsigned(job_subset[start + at])], terms, term_sample
             )
-            for i in range(size):
-                for j in range(size):
-                    gram[i, j, at] = summed[i, j]
-                user[_MIN_SINR, i, at], user[_WEIGHT, i, at] = (
-                    min_sinr[sample, i],
-                    weights[sample, i],
-                )
+            queue.load_lane(size, summed, min_sinr[sample], weights[sample], gram, user, at)
         table(found)[0] = _rate(size, table(gram), table(user))
         for at in range(count):
             rates[start + at] = found[0, at]

@@ -1,5 +1,7 @@
 """Between a user's labels, antennas and masks, with every entry checked. All count from 0."""
 
+from numbers import Integral
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +14,7 @@ from jaspd.problem.subsets import Subsets
 def labels_to_antennas(labels: ArrayLike, antennas: int, rf_chains: int) -> IntArray:
     """The (..., rf_chains) ascending antennas of (...) labels. Label -1, for none, gives -1s."""
     subsets = Subsets(antennas, rf_chains)
-    return subsets.unrank(_indices("labels", labels, subsets.count))
+    return subsets.unrank(_indices("labels", labels, subsets.count, subsets.dtype))
 
 
 def antennas_to_labels(chosen: ArrayLike, antennas: int) -> IntArray:
@@ -20,7 +22,7 @@ def antennas_to_labels(chosen: ArrayLike, antennas: int) -> IntArray:
     subsets, chosen = _checked(chosen, antennas)
     none = chosen[..., 0] < 0
     stand_in = np.where(none[..., None], np.arange(subsets.rf_chains), chosen)
-    return np.where(none, -1, subsets.rank(stand_in))[()]
+    return np.where(none, -1, np.asarray(subsets.rank(stand_in), dtype=subsets.dtype))[()]
 
 
 def antennas_to_masks(chosen: ArrayLike, antennas: int) -> BoolArray:
@@ -39,11 +41,17 @@ def masks_to_antennas(masks: ArrayLike) -> IntArray:
     return np.where(counts[..., None] > 0, np.argsort(-masks, kind="stable")[..., :most], -1)
 
 
-def _indices(name: str, values: ArrayLike, count: int) -> IntArray:
-    real, exact = numbers(name, values), np.asarray(values)
+def _indices(name: str, values: ArrayLike, count: int, dtype: type = np.int64) -> IntArray:
+    if dtype is object:  # NumPy would round some lists of long integers.
+        exact = np.asarray(values, dtype=object)
+        whole = np.array([isinstance(v, Integral) for v in exact.flat]).reshape(exact.shape)
+        require(name, exact, whole, "integers, since no float can hold them")
+        real = np.zeros(exact.shape)
+    else:
+        real, exact = numbers(name, values), np.asarray(values)
     within = (real == np.floor(real)) & (exact >= -1) & (exact < count)
     require(name, exact, within, f"whole numbers from 0 to {count - 1}, or -1 for none")
-    return exact.astype(np.int64)
+    return exact.astype(dtype)
 
 
 def _checked(chosen: ArrayLike, antennas: int) -> tuple[Subsets, IntArray]:

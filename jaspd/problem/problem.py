@@ -197,6 +197,11 @@ class Problem:
         channel = self.channel / np.sqrt(1 + self.csi_error)[:, :, None]
         return replace(self, channel=channel, csi_error=None)
 
+    def for_sum_rate(self, channel: ComplexArray) -> "Problem":
+        """The sum rate of these users on another channel, known exactly, under the total budget."""
+        kept = {name: getattr(self, name) for name in ("min_rate", "weights", "users", "power")}
+        return Problem(channel, **kept, shape=self.shape)
+
     def by_users(self) -> Iterator[tuple[IntArray, "Problem"]]:
         """For each number of users, the places of its problems, and those with no padding."""
         for count, index in groups(self.users):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import combinations
 from math import comb
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -35,7 +36,7 @@ class Subsets:
     rf_chains: int
     count: int
     labels: range
-    dtype: type
+    dtype: Any
 
     def __init__(self, antennas: int, rf_chains: int, labels: range | None = None) -> None:
         require_whole("antennas", antennas)

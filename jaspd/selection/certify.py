@@ -1,6 +1,6 @@
 """Proven bounds on the global optimum, of one subset's problem or of the joint one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,15 +20,16 @@ _SUBSETS_A_BOX = 1000
 
 @dataclass(frozen=True)
 class Certificate:
-    """Bounds on the best weighted sum rate. Leading axes are the caller's batch axes.
+    """Bounds on the objective's optimum, in its unit. Leading axes are the caller's batch axes.
 
     Attributes:
-        lower: (...), in bit/s/Hz, what `precoder` achieves; NaN unless `solved`.
-        upper: (...), in bit/s/Hz, what no precoder exceeds; NaN if `infeasible`.
+        value: (...), what `precoder` achieves; NaN unless `solved`.
+        bound: (...), what no precoder betters; NaN if `infeasible`.
+        lower, upper: (...), those two in order: `value` is the lower, except for `min-power`.
         gap: (...), upper / lower - 1; NaN unless `solved`.
         reached: (...), whether the gap is within the one asked for, or infeasibility is proven.
         status: (...), `solved`, `infeasible` (proven so) or `failed` (no precoder and no proof).
-        antennas: (..., rf_chains), the subset behind `lower`; -1s unless `solved`.
+        antennas: (..., rf_chains), the subset behind `value`; -1s unless `solved`.
         precoder: (..., rf_chains, users), in sqrt(W); zero unless `solved`.
         boxes: (...), how much of `effort` was spent.
     """
@@ -41,6 +42,8 @@ class Certificate:
     antennas: IntArray
     precoder: ComplexArray
     boxes: IntArray
+    value: FloatArray = field(kw_only=True)
+    bound: FloatArray = field(kw_only=True)
 
     def __repr__(self) -> str:
         return summary(self, self.status, "lower", "upper", "gap")
@@ -68,7 +71,8 @@ def certify(
 
     Args:
         channel: (..., users, antennas), amplitude gains.
-        power, noise, min_rate, weights, users: As in `precode`.
+        power, noise, min_rate, weights, users, objective: As in `precode`.
+        antenna_power, group_size, csi_error, circuit_power, amplifier_efficiency: Likewise.
         rf_chains: Bound the best subset of this many antennas. By default all are used. Past 2^20
             subsets and 1,000 for each box of `effort`, the bounds are quick and wide.
         gap: Stop once upper <= lower * (1 + gap).
@@ -76,16 +80,18 @@ def certify(
     """
     problem = Problem.of(locals())
     flat = certificate(problem, rf_chains, gap, effort)
-    upper = np.where(flat.status == "infeasible", np.nan, flat.upper)
-    return problem.unflatten(replace(flat, upper=upper))
+    bound = np.where(flat.status == "infeasible", np.nan, flat.bound)
+    side = "upper" if problem.objective.maximised else "lower"
+    return problem.unflatten(replace(flat, bound=bound, **{side: bound}))
 
 
 def certificate(
     problem: Problem, rf_chains: int | None, gap: float, effort: int, *, at_any_size: bool = False
 ) -> Certificate:
-    """`certify` for a flat batch, with no NaN in `upper`.
+    """`certify` for a flat batch, with no NaN in `bound`.
 
-    Where infeasible it is -inf, or else bounds the precoders that only just miss the minimum rates.
+    Where infeasible it is the worst of infinities, or else bounds the precoders that only just miss
+    the minimum rates.
 
     Args:
         at_any_size: Search a tree of subsets wherever `prove` would, whatever the effort.
@@ -100,15 +106,19 @@ def certificate(
         each = subsets if subsets.count <= min(paid, MAX_SEARCHED_SUBSETS) else None
         found = search_for("exhaustive" if each else "swap").run(problem, subsets, DEFAULT, 1)
         best, chosen = found.best, subsets.unrank(found.label)
-    best, better, bounds = bound_optimum(problem, each, best, gap, effort)
-    gaps = relative_gap(best.sum_rate, bounds.upper)
+    held, objective = bound_optimum(problem, each, best, gap, effort), problem.objective
+    best, better = held.best, held.chosen
+    gaps = relative_gap(objective.utility(best.value), held.upper)
+    bound = held.upper if objective.maximised else objective.utility(held.upper.clip(0))
     return Certificate(
-        lower=best.sum_rate,
-        upper=bounds.upper,
+        value=best.value,
+        bound=bound,
+        lower=best.value if objective.maximised else bound,
+        upper=bound if objective.maximised else best.value,
         gap=gaps,
         reached=(best.status == "infeasible") | (gaps <= gap),
         status=best.status,
         antennas=np.where(best.feasible[:, None], np.where(better >= 0, better, chosen), -1),
         precoder=best.precoder,
-        boxes=bounds.boxes,
+        boxes=held.boxes,
     )

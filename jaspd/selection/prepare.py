@@ -11,10 +11,12 @@ from jaspd.arrays import ComplexArray, FloatArray, IntArray
 from jaspd.errors import InputError, require_whole
 from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import SolverLike, solver_for
-from jaspd.problem.problem import Problem
+from jaspd.problem.objectives.sum_rate import SUM_RATE
+from jaspd.problem.problem import KEYWORDS, Problem
 from jaspd.problem.results import summary
 from jaspd.problem.subsets import Subsets
 from jaspd.selection.choice import search_for
+from jaspd.selection.proof import require_provable
 from jaspd.selection.searches.search import Search
 from jaspd.selection.selectors.ranking import Selector
 
@@ -29,7 +31,7 @@ class Decision:
     Attributes:
         antennas: (rf_chains,), ascending; -1s unless solved.
         precoder: (rf_chains, users), in sqrt(W); zero unless solved.
-        value: Of the objective: the weighted sum rate, in bit/s/Hz. NaN unless solved.
+        value: Of the objective, in its unit. NaN unless solved.
         user_rates: (users,), in bit/s/Hz, measured on the precoder.
         status: `solved`, `infeasible` or `failed`, as `select` gives it.
         bound: With `prove`: no subset and precoder is better.
@@ -44,7 +46,7 @@ class Decision:
 
     @property
     def feasible(self) -> bool:
-        """Whether there is a precoder that keeps the budget and every minimum rate."""
+        """Whether there is a precoder that keeps every power limit and minimum rate."""
         return self.status == "solved"
 
     def __repr__(self) -> str:
@@ -80,18 +82,13 @@ def prepare(
     Args:
         users, antennas, rf_chains: K, N and M.
         power, noise: The budget, and the noise over the band: one value each, in W.
-        min_rate, weights: One value, or (users,).
+        min_rate, weights, csi_error: One value, or (users,).
+        antenna_power, group_size, circuit_power, amplifier_efficiency: As in `precode`, no batch.
         solver, restarts, selector, shortlist, seed, objective, prove: As in `select`.
     """
+    link = {name: value for name, value in locals().items() if name in KEYWORDS and name != "users"}
     require_whole("users", users)
     subsets, method = Subsets(antennas, rf_chains), solver_for(solver, restarts)
-    link: dict[str, Any] = {
-        "power": power,
-        "noise": noise,
-        "min_rate": min_rate,
-        "weights": weights,
-        "objective": objective,
-    }
     link = {name: np.copy(value) if np.ndim(value) else value for name, value in link.items()}
     template = Problem(np.zeros((users, antennas)), **link)
     if template.shape:
@@ -100,6 +97,8 @@ def prepare(
         )
     method.require(template.setting(rf_chains))
     search = search_for(selector, shortlist, seed, prove)
+    if prove:
+        require_provable(method, template.setting(rf_chains))
     quickly = quick_decider(
         template, float(np.sqrt(power) / np.sqrt(noise)), subsets, method, search
     )
@@ -130,8 +129,16 @@ def quick_decider(
     """
     count, (_, users, antennas) = search.tried(subsets), problem.channel.shape
     served = users > 1 and bool((problem.min_rate + problem.weights > 0).all())
+    plain = problem.objective == SUM_RATE and problem.csi_error is problem.antenna_power is None
     if (
-        not (search.listing and solver.scan and solver.scan.single and served)
+        not (
+            search.listing
+            and solver.scan
+            and solver.scan.single
+            and served
+            and plain
+            and subsets.numbered
+        )
         or count > _MOST_LISTED
     ):
         return None

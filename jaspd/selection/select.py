@@ -20,6 +20,7 @@ class Selection(Precoding):
     Attributes:
         antennas: (..., rf_chains), ascending; -1s unless feasible.
         label: (...), the subset's place in `itertools.combinations` order; -1 unless feasible.
+            From 2^63 subsets on, these are Python's integers.
         subsets_solved: (...), how many subsets the solver was given. Exhaustive search rules
             out the others by bounds.
         subsets_failed: (...), on how many of them it found neither a precoder nor a proof of
@@ -27,7 +28,7 @@ class Selection(Precoding):
         shortlist_infeasible: (...), every subset that the solver was given is proven infeasible.
             `status` is `infeasible` only with a proof for all subsets. Otherwise it is `failed`,
             since another may be feasible: try a longer shortlist.
-        bound: (...), with `prove`: no subset and precoder has a higher sum rate. NaN if infeasible.
+        bound: (...), with `prove`: no subset and precoder has a better value. NaN if infeasible.
     """
 
     antennas: IntArray
@@ -64,12 +65,13 @@ def select(
     amplifier_efficiency: ArrayLike = 1.0,
     prove: float | None = None,
 ) -> Selection:
-    """The subset of `rf_chains` antennas with the highest weighted sum rate (ties: the first).
+    """The subset of `rf_chains` antennas that is best for the objective (ties: the first).
 
     Args:
         channel: (..., users, antennas), amplitude gains.
         rf_chains: Antennas in a subset.
         power, noise, min_rate, weights, users, solver, objective: As in `precode`.
+        antenna_power, group_size, csi_error, circuit_power, amplifier_efficiency: Likewise.
         restarts: As in `subset_rates`.
         selector: Which subsets are solved. `exhaustive` finds the best of up to 10^10. A model from
             `load_model`, or `random`, `norm`, `mmse`, `greedy`, `chen` or `chen-trace`, puts

@@ -1,4 +1,4 @@
-"""The rate of every subset of antennas."""
+"""The value of every subset of antennas."""
 
 import os
 
@@ -41,18 +41,19 @@ def subset_rates(
     circuit_power: ArrayLike | None = None,
     amplifier_efficiency: ArrayLike = 1.0,
 ) -> FloatArray:
-    """The weighted sum rate that `precode` reaches on each subset of `rf_chains` antennas.
+    """The objective's value that `precode` reaches on each subset of `rf_chains` antennas.
 
     Args:
         channel: (..., users, antennas), amplitude gains.
         rf_chains: Antennas in a subset.
         power, noise, min_rate, weights, users, solver, objective: As in `precode`.
+        antenna_power, group_size, csi_error, circuit_power, amplifier_efficiency: Likewise.
         restarts: With `all`, `dual` solves every subset as `precode` does. With `contenders` it
             uses fewer starts, which is several times faster and leaves a rare subset a little low.
 
     Returns:
-        (..., subsets), in bit/s/Hz, in `itertools.combinations` order; NaN where the minimum rates
-        are proven out of reach.
+        (..., subsets), in the objective's unit and in `itertools.combinations` order; NaN where the
+        minimum rates are proven out of reach.
 
     Raises:
         RunError: For some subset, neither the solver nor its fallback has a precoder or a proof.

@@ -82,10 +82,10 @@ def test_restarts_match_many_random_starts(users):
     jobs = jobs_of(rayleigh(rng, (40, users, users), 20), 0.3)
     powers, random = 10 ** -(5 * rng.random((40, 30, users)) ** 2), Solves(jobs)
     random.solve(powers / powers.sum(axis=2, keepdims=True), 1e-8, damped=False, slack=np.inf)
-    best = random.best.rate
+    best = random.best.utility
     # Past eight users the restarts are a local search, which now and then misses.
-    assert (best_solve(jobs).rate >= best * (1 - 1e-4)).mean() >= (1 if users <= 8 else 0.95)
-    assert users == 2 or (first_solve(jobs).rate < best * (1 - 1e-4)).any()
+    assert (best_solve(jobs).utility >= best * (1 - 1e-4)).mean() >= (1 if users <= 8 else 0.95)
+    assert users == 2 or (first_solve(jobs).utility < best * (1 - 1e-4)).any()
 
 
 def test_near_parallel_users_converge_at_high_snr():

@@ -9,6 +9,8 @@ from numba import types
 from numpy.typing import NDArray
 
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from jaspd.jit import algebra
+from jaspd.jit.algebra import squared
 from jaspd.jit.compiling import compile_kernel, helper
 from jaspd.precoding import jobs as queue
 from jaspd.precoding.jobs import JOB_TYPES, SOLVED, given
@@ -23,7 +25,7 @@ def kernel() -> Any:
         *(given(types.int8, 1), given(real, 2), given(types.bool_, 2)),
         *(pair[:, :, ::1], pair[:, ::1], real[:, ::1]),
     )
-    return compile_kernel(precoders, signature, [__file__, queue.__file__])
+    return compile_kernel(precoders, signature, [__file__, algebra.__file__, queue.__file__])
 
 
 def room_for(users: int, rf_chains: int) -> tuple[ComplexArray, FloatArray]:
@@ -60,7 +62,7 @@ def precoders(
         for k in range(users):
             gain = 0.0
             for n in antennas:
-                gain += _squared(rows[k, n])
+                gain += squared(rows[k, n])
             # A solve leaves a trace of power with a user whom it switches off. This does not.
             off = active[job, k] and not min_sinr[job_sample[job], k]
             power[k] = 0.0 if off and powers[job, k] * (1 + gain) < 1e-10 else powers[job, k]
@@ -77,7 +79,7 @@ def precoders(
         for k in range(users):
             length = 0.0
             for m in range(chains):
-                length += _squared(system[k, users + m])
+                length += squared(system[k, users + m])
             scale = 1 / sqrt(length) if length > 0 else 0.0
             for m in range(chains):
                 beams[m, k] = system[k, users + m].conjugate() * scale
@@ -88,7 +90,7 @@ def precoders(
                 entry = 0j
                 for m in range(chains):
                     entry += rows[k, antennas[m]] * beams[m, j]
-                balance[k, j] = 0.0 if j == k else _squared(entry)
+                balance[k, j] = 0.0 if j == k else squared(entry)
         for k in range(users):
             balance[k, users] = 1.0
             for j in range(users):
@@ -107,11 +109,6 @@ def precoders(
             scale = sqrt(power[k] / total) if total > 0 else 0.0
             for m in range(chains):
                 beams[m, k] *= scale
-
-
-@helper
-def _squared(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
 
 
 @helper

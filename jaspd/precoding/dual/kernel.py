@@ -5,6 +5,7 @@ so a job's result is the same to the bit wherever it stands in the queue.
 """
 
 from functools import cache, partial
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,22 +16,28 @@ from numpy.typing import NDArray
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.jit import algebra, lanes
 from jaspd.jit.compiling import compile_kernel, helper
-from jaspd.jit.lanes import LANES, larger, log1p, shaped, spread, table
+from jaspd.jit.lanes import LANES, larger, shaped, spread, table
 from jaspd.precoding import jobs as queue
+from jaspd.precoding.dual import spending
 from jaspd.precoding.dual import step as dual_step
+from jaspd.precoding.dual.objectives import sum_rate
 from jaspd.precoding.dual.step import (
+    CIRCUIT,
     LANE_ROWS,
     LEAST,
     MIN_SINR,
     NEXT_POWER,
+    NEXT_SPENT,
+    NOISE_SHARE,
     POWER,
     ROUNDING,
     SINR,
+    SPENT,
     STEPS,
     TARGET,
+    UNIT,
     USER_ROWS,
     WEIGHT,
-    step,
 )
 from jaspd.precoding.jobs import (
     FAILED,
@@ -50,26 +57,26 @@ _LOW_SNR = 1e-7
 #: The largest bound on an SINR's relative rounding error with which a result is still given.
 _TRUSTED = 1e-4
 
-#: The user count with a kernel of its own, some 15% faster. One other kernel serves the rest.
+#: For the sum rate, this many users have a kernel of their own, which is some 15% faster.
 _UNROLLED = 4
 
 # More rows of `lane`.
-_JOB, _UNIT, _RATE, _STRONGEST = range(LANE_ROWS, LANE_ROWS + 4)
+_JOB, _UTILITY, _STRONGEST = range(LANE_ROWS, LANE_ROWS + 3)
 _LANE_ROWS = _STRONGEST + 1
 
 
 def room_for(users: int, antennas: int) -> int:
     """How many SIMD numbers the kernel needs."""
-    return (3 * users + USER_ROWS + 4) * users + 2 * _LANE_ROWS + queue.room_for(users, antennas)
+    return (4 * users + USER_ROWS + 4) * users + 2 * _LANE_ROWS + queue.room_for(users, antennas)
 
 
-def compiled(users: int, *, cached: bool = True) -> Any:
-    """The kernel for this many users, compiled or loaded on first use."""
-    return _compiled(users if users == _UNROLLED else 0, cached)
+def compiled(users: int, rule: ModuleType = sum_rate, *, cached: bool = True) -> Any:
+    """The kernel for this many users and a module of `objectives`, made or loaded on first use."""
+    return _compiled(users if users == _UNROLLED and rule is sum_rate else 0, rule, cached)
 
 
 @cache
-def _compiled(constant_size: int, cached: bool) -> Any:
+def _compiled(constant_size: int, rule: Any, cached: bool) -> Any:
     def run(
         channel: ComplexArray,
         min_sinr: FloatArray,
@@ -77,12 +84,13 @@ def _compiled(constant_size: int, cached: bool) -> Any:
         subsets: IntArray,
         job_sample: IntArray,
         job_subset: IntArray,
+        costs: FloatArray,
         starts: FloatArray,
         tolerance: float,
         first_step: int,
         slack: float,
         outcome: NDArray[np.int8],
-        rate: FloatArray,
+        utility: FloatArray,
         powers: FloatArray,
         active: BoolArray,
         room: FloatArray,
@@ -91,8 +99,10 @@ def _compiled(constant_size: int, cached: bool) -> Any:
         """Solve each job from each of its starts, and keep its best result.
 
         Args:
-            starts: (jobs, count, users) uplink powers that add up to 1, or (1, count, users) for
-                all jobs. One that begins with a zero is passed over.
+            costs: (samples, users + 1), unless the whole budget is spent: each user's NOISE_SHARE,
+                and then CIRCUIT.
+            starts: (jobs, count, users) uplink powers that add up to the share spent, or
+                (1, count, users) for all jobs. One that begins with a zero is passed over.
             tolerance: A solve ends when a step promises less than about this share of the rate.
             first_step: 0 to begin with undamped steps. They are quicker, but may leave the
                 optimum nearest the start.
@@ -100,7 +110,7 @@ def _compiled(constant_size: int, cached: bool) -> Any:
                 infinity there is no earlier call.
         """
         size, each = constant_size or channel.shape[1], starts.shape[1]
-        squares = shaped(room, (3, size, size, LANES))
+        squares = shaped(room, (4, size, size, LANES))
         user = shaped(room[squares.size :], (USER_ROWS + 4, size, LANES))
         states = shaped(room[squares.size + user.size :], (2, _LANE_ROWS, LANES))
         rest = room[squares.size + user.size + states.size :]
@@ -108,20 +118,24 @@ def _compiled(constant_size: int, cached: bool) -> Any:
         # Ended solves wait in the last rows until there is a full vector of rates to work out.
         lane, ending, waiting = states[0], user[USER_ROWS:], 0
         table(lane)[STEPS] = spread(-1e9)  # So that idle lanes ask for no damping.
+        gram = squares[0 if rule.SPENDS_ALL else 3]
         job = place = busy = 0
         while busy or waiting or job < len(job_sample):
             while busy != (1 << LANES) - 1 and job < len(job_sample):
                 if slack == np.inf and not place:
-                    outcome[job], rate[job], powers[job, 0] = FAILED, np.nan, 0.0
+                    outcome[job], utility[job], powers[job, 0] = FAILED, np.nan, 0.0
                 start = starts[min(job, len(starts) - 1), place]
                 if start[0] > 0:
                     at, sample = trailing_zeros(~busy), unsigned(job_sample[job])
                     antennas = subsets[unsigned(job_subset[job])]
                     sum_terms(size, channel, sample, antennas, terms, term_sample)
                     goal = min_sinr[sample], weights[sample]
-                    if _load(size, summed, goal[0], goal[1], squares[0], user, lane, at):
+                    if _load(size, summed, goal[0], goal[1], gram, user, lane, at):
                         for k in range(size):
                             user[NEXT_POWER, k, at] = start[k]
+                        if not rule.SPENDS_ALL:
+                            _load_spending(size, costs[sample], user, lane, at)
+                        rule.begin(size, gram, goal[1], user, lane, at, slack == np.inf)
                         lane[_JOB, at], lane[STEPS, at] = job, first_step
                         busy |= 1 << at
                     else:
@@ -132,7 +146,9 @@ def _compiled(constant_size: int, cached: bool) -> Any:
 
             ended = met = proven = 0
             if busy:
-                ended, met, proven = step(size, table(squares), table(user), table(lane), tolerance)
+                ended, met, proven = rule.step(
+                    size, table(squares), table(user), table(lane), tolerance
+                )
             ended &= busy
             busy ^= ended
             while ended or (waiting and not busy and job == len(job_sample)):
@@ -145,11 +161,19 @@ def _compiled(constant_size: int, cached: bool) -> Any:
                         ending[0, k, to], ending[1, k, to] = user[WEIGHT, k, at], user[SINR, k, at]
                         ending[2, k, to] = user[POWER, k, at]
                         ending[3, k, to] = user[TARGET, k, at] - user[MIN_SINR, k, at]
-                    for row in (ROUNDING, _JOB, _UNIT):
+                    for row in (ROUNDING, _JOB, UNIT):
                         states[1, row, to] = lane[row, at]
+                    if not rule.SPENDS_ALL:
+                        for row in (SPENT, CIRCUIT):
+                            states[1, row, to] = lane[row, at]
+                        for k in range(size):
+                            ending[2, k, to] *= lane[SPENT, at]
                     waiting += 1
                 if waiting == LANES or not ended:
-                    kept = outcome, rate, powers, active
+                    kept, waited = (outcome, utility, powers, active), table(states[1])
+                    waited[_UTILITY] = rule.utility(
+                        size, table(ending[0]), table(ending[1]), waited
+                    )
                     _keep(
                         size, ending, states[1], waiting, 1.0 - min(slack, 1.0) * (each == 1), kept
                     )
@@ -159,12 +183,26 @@ def _compiled(constant_size: int, cached: bool) -> Any:
     real, whole = types.float64, types.int64
     signature = (
         *JOB_TYPES,
-        *(given(real, 3), real, whole, real, types.int8[::1], real[::1], real[:, ::1]),
+        *(
+            given(real, 2),
+            given(real, 3),
+            real,
+            whole,
+            real,
+            types.int8[::1],
+            real[::1],
+            real[:, ::1],
+        ),
         *(types.bool_[:, ::1], real[::1], whole[::1]),
     )
-    sources = (__file__, algebra.__file__, dual_step.__file__, lanes.__file__, queue.__file__)
+    sources = (
+        __file__,
+        *(str(m.__file__) for m in (algebra, dual_step, lanes, queue, spending, rule)),
+    )
     # Workers that start together all want the general kernel first. One can make the other.
-    meanwhile = (lambda: None) if constant_size else partial(compiled, _UNROLLED)
+    meanwhile = (
+        partial(compiled, _UNROLLED) if rule is sum_rate and not constant_size else lambda: None
+    )
     return compile_kernel(run, signature, sources, cache=cached, meanwhile=meanwhile)
 
 
@@ -205,8 +243,22 @@ def _load(
             if gram[i, i, at] < 1e-60:
                 # A user who hears none of these antennas becomes one who counts for nothing.
                 gram[i, i, at], user[MIN_SINR, i, at], user[WEIGHT, i, at] = _LOW_SNR, 0.0, 0.0
-    lane[_UNIT, at] = unit
+    lane[UNIT, at] = unit
     return True
+
+
+@helper
+def _load_spending(
+    size: int, costs: FloatArray, user: FloatArray, lane: FloatArray, at: int
+) -> None:
+    """Split the start in lane `at` into the share spent, and each user's part of that."""
+    spent = 0.0
+    for k in range(size):
+        spent += user[NEXT_POWER, k, at]
+    for k in range(size):
+        user[NEXT_POWER, k, at] /= spent
+        user[NOISE_SHARE, k, at] = costs[k]
+    lane[NEXT_SPENT, at], lane[CIRCUIT, at] = min(spent, 1.0), costs[size]
 
 
 @helper
@@ -217,16 +269,17 @@ def _keep(
 
     It is kept even if ill-conditioned, since a lesser rate is no answer.
     """
-    outcome, rate, powers, active = kept
-    user, total, strongest = table(ending), spread(0.0), spread(0.0)
+    outcome, utility, powers, active = kept
+    user, strongest = table(ending), spread(0.0)
     for k in range(size):
-        total += user[0, k] * log1p(user[1, k])
         strongest = larger(strongest, user[1, k])
-    table(lane)[_RATE], table(lane)[_STRONGEST] = total * table(lane)[_UNIT], strongest
+    table(lane)[_STRONGEST] = strongest
     for at in range(count):
         job, rounding = unsigned(lane[_JOB, at]), lane[ROUNDING, at]
-        better = not lane[_RATE, at] <= rate[job] * share
-        if lane[_RATE, at] == rate[job]:  # Solves end in any order, so the powers decide a tie.
+        better = not lane[_UTILITY, at] <= utility[job] * share
+        if (
+            lane[_UTILITY, at] == utility[job]
+        ):  # Solves end in any order, so the powers decide a tie.
             for k in range(size):
                 if ending[2, k, at] != powers[job, k]:
                     better |= ending[2, k, at] > powers[job, k]
@@ -235,6 +288,6 @@ def _keep(
             # Rounding also leaks a beam's power to the other users, which tells at an extreme SNR.
             doubt = rounding + rounding * rounding * lane[_STRONGEST, at]
             outcome[job] = SOLVED if doubt <= _TRUSTED else ILL_CONDITIONED
-            rate[job] = lane[_RATE, at]
+            utility[job] = lane[_UTILITY, at]
             for k in range(size):
                 powers[job, k], active[job, k] = ending[2, k, at], ending[3, k, at] <= 0.0

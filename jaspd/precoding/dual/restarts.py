@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.jit.lanes import LANES, room
 from jaspd.precoding.dual import downlink, kernel, starts
+from jaspd.precoding.dual.goal import HIGHEST_RATE, Goal, jobs_and_goal
 from jaspd.precoding.dual.step import UNDAMPED_STEPS
 from jaspd.precoding.jobs import SOLVED, Jobs
 from jaspd.precoding.zf import zero_force
+from jaspd.problem.problem import Problem
 
 #: Tolerances of a local solve: to compare optima, to store a rate as float32, and for a label.
 ROUGH, STORED, FINE = 2e-5, 5e-7, 1e-9
@@ -19,6 +21,8 @@ ROUGH, STORED, FINE = 2e-5, 5e-7, 1e-9
 FEW, MANY = 4, 15
 #: Up to this many users every set of them is ranked, and beyond that there is a local search.
 FEW_USERS = 8
+#: With more users and antennas than this, that search changes one user at a time, and not two.
+_SOME_USERS = 16
 #: A user with this SINR keeps three quarters of a spatial dimension to itself. Up to four such
 #: users cannot be fitted into fewer dimensions, which is how most local optima come about.
 _SEPARATED = 3.0
@@ -29,13 +33,13 @@ class LocalOptima(NamedTuple):
 
     Attributes:
         outcome: (jobs,), SOLVED, INFEASIBLE (proven so), FAILED or ILL_CONDITIONED.
-        rate: (jobs,), the weighted sum rate in bit/s/Hz; NaN if infeasible or failed.
-        powers: (jobs, users), uplink powers.
+        utility: (jobs,), the kernel's; NaN if infeasible or failed.
+        powers: (jobs, users), uplink powers. They add up to the share of the budget that is spent.
         active: (jobs, users), who sits at the minimum rate.
     """
 
     outcome: NDArray[np.int8]
-    rate: FloatArray
+    utility: FloatArray
     powers: FloatArray
     active: BoolArray
 
@@ -60,7 +64,7 @@ class Solves:
     The jobs' arrays may be filled anew between calls of `first`, which then allocate nothing.
     """
 
-    def __init__(self, jobs: Jobs) -> None:
+    def __init__(self, jobs: Jobs, goal: Goal = HIGHEST_RATE) -> None:
         count, (_, users, antennas) = len(jobs.sample), jobs.channel.shape
         self.jobs, self._users = Jobs._make(map(np.ascontiguousarray, jobs)), users
         self.best = LocalOptima(
@@ -69,7 +73,7 @@ class Solves:
             np.empty((count, users)),
             np.empty((count, users), dtype=bool),
         )
-        self._kernel = kernel.compiled(users)
+        self.goal, self._kernel = goal, kernel.compiled(users, goal.rule)
         self._equal, self._room = _shared(users, antennas)
 
     @cached_property
@@ -78,25 +82,46 @@ class Solves:
         crowded = self.jobs.min_sinr.any(axis=1) & ~separated(self.jobs)
         return crowded if crowded.any() else None
 
+    def take(self, index: IntArray) -> "Solves":
+        """Some of the jobs, with a copy of what was found for them."""
+        some = Solves(self.jobs.take(index), self.goal)
+        some.best = LocalOptima._make(values[index] for values in self.best)
+        return some
+
     def solve(self, powers: FloatArray, tolerance: float, *, damped: bool, slack: float) -> None:
         """Solve from (jobs, starts, users) uplink powers; see the kernel."""
         first_step = UNDAMPED_STEPS * damped
-        self._kernel(*self.jobs, powers, tolerance, first_step, slack, *self.best, *self._room)
+        self._kernel(
+            *self.jobs,
+            self.goal.costs,
+            powers,
+            tolerance,
+            first_step,
+            slack,
+            *self.best,
+            *self._room,
+        )
 
     def first(self) -> LocalOptima:
         """Forget all that was found, and solve from equal powers."""
-        self.solve(self._equal, ROUGH, damped=False, slack=np.inf)
+        self.solve(
+            self._equal, FINE if self.goal.rule.CONVEX else ROUGH, damped=False, slack=np.inf
+        )
         return self.best
 
+    def starts(self, count: int, sets: int, *, skip_found: bool = False) -> FloatArray:
+        """(jobs, count, users): the best starts among the `sets` that `starts` names."""
+        powers, best = np.empty((len(self.jobs.sample), count, self._users)), self.best
+        jobs, spent = self._at_spent_power()
+        starts.kernel()(*jobs, best.outcome, best.active, skip_found, sets, powers, *self._room)
+        return powers if spent is None else powers * spent[:, None, None]
+
     def ranked(self, count: int, sets: int) -> LocalOptima:
-        """Solve from the best `count` starts too, of the `sets` that `starts` names."""
+        """Solve from the best `count` starts too."""
         if (count := min(count, 2**self._users - 1)) > 1:
-            powers, best = np.empty((len(self.jobs.sample), count, self._users)), self.best
             # Two optima can have one active set, so with many starts none is passed over.
             skip_found = count < min(2**self._users - 1, MANY)
-            starts.kernel()(
-                *self.jobs, best.outcome, best.active, skip_found, sets, powers, *self._room
-            )
+            powers = self.starts(count, sets, skip_found=skip_found)
             self.solve(powers, ROUGH, damped=True, slack=0.0)
             if not skip_found and self._crowded is not None:
                 # Long steps can reach an optimum that is near no start.
@@ -109,39 +134,81 @@ class Solves:
         self.solve(self.best.powers[:, None], tolerance, damped=True, slack=1e-6)
         return self.best
 
+    @property
+    def greedy(self) -> int:
+        """The greedy way to rank sets that suits these jobs."""
+        return starts.GROWING if self._users > self.jobs.subsets.shape[1] else starts.GREEDY
+
+    @property
+    def large(self) -> bool:
+        """Whether even a greedy ranking of the sets would cost too much."""
+        return min(self._users, self.jobs.subsets.shape[1]) > _SOME_USERS
+
     def thorough(self) -> LocalOptima:
         """Each job's best local optimum, to the fine tolerance."""
         self.first()
+        if self.goal.rule.CONVEX:
+            return self.best
+        chains = self.jobs.subsets.shape[1]
         if self._users <= FEW_USERS:
             self.ranked(MANY, starts.EVERY_SET)
             return self.refined()
-        self.ranked(MANY, starts.GREEDY)
-        self.solve(self._zero_forcing()[:, None], ROUGH, damped=True, slack=0.0)
+        if self.large:
+            self._search_nearby(FEW, starts.FLIPS)
+            return self.refined()
+        self.ranked(MANY, self.greedy)
+        if self._users <= chains:
+            self.solve(self._zero_forcing()[:, None], ROUGH, damped=True, slack=0.0)
+        self._search_nearby(MANY, starts.NEIGHBOURS)
+        return self.refined()
+
+    def _search_nearby(self, count: int, sets: int) -> None:
+        """Solve from sets near the best one found, for as long as that gains."""
         rising = np.flatnonzero(self.best.outcome == SOLVED)
         while len(rising):
-            some = Solves(self.jobs.take(rising))
-            some.best = LocalOptima._make(values[rising] for values in self.best)
-            gained = some.ranked(MANY, starts.NEIGHBOURS).rate > self.best.rate[rising] * (
-                1 + ROUGH
-            )
+            some = self.take(rising)
+            gained = some.ranked(count, sets).utility > self.best.utility[rising] * (1 + ROUGH)
             for field in range(len(self.best)):
                 self.best[field][rising] = some.best[field]
             rising = rising[gained]
-        return self.refined()
+
+    def _at_spent_power(self) -> tuple[Jobs, FloatArray | None]:
+        """The jobs as if the share that each has spent were its whole budget, and those shares."""
+        jobs, best = self.jobs, self.best
+        if self.goal.rule.SPENDS_ALL:
+            return jobs, None
+        spent, solved = np.ones(len(jobs.sample)), best.outcome == SOLVED
+        spent[solved] = best.powers[solved].sum(axis=1)
+        share, shares = spent[:, None], self.goal.costs[jobs.sample, :-1]
+        channel = jobs.channels() * np.sqrt(share / (shares * (1 - share) + share))[:, :, None]
+        goal, each = (jobs.min_sinr[jobs.sample], jobs.weights[jobs.sample]), np.arange(len(spent))
+        own = Jobs(channel, *goal, np.arange(channel.shape[2])[None], each, 0 * each)
+        return Jobs._make(map(np.ascontiguousarray, own)), spent
 
     def _zero_forcing(self) -> FloatArray:
         """(jobs, users): zero forcing's powers, the same on both links; zeros for none."""
-        jobs = self.jobs
-        channel = np.take_along_axis(
-            jobs.channel[jobs.sample], jobs.subsets[jobs.subset, None], axis=2
-        )
-        beams = zero_force(channel, jobs.min_sinr[jobs.sample], jobs.weights[jobs.sample]).precoder
-        return np.nan_to_num((np.abs(beams) ** 2).sum(axis=1) + 1e-30)
+        jobs, spent = self._at_spent_power()
+        goal = jobs.min_sinr[jobs.sample], jobs.weights[jobs.sample]
+        beams = zero_force(jobs.channels(), *goal).precoder
+        powers = np.nan_to_num((np.abs(beams) ** 2).sum(axis=1) + 1e-30)
+        return powers if spent is None else powers * spent[:, None]
+
+    def utilities(self) -> FloatArray:
+        """(jobs,), of the objective, at the best points; NaN where there is none."""
+        unit = self.goal.unit
+        return self.best.utility if unit is None else self.best.utility * unit[self.jobs.sample]
 
     def precoders(self) -> ComplexArray:
         """(jobs, rf_chains, users), at the best points; NaN where there is none."""
         best, chains = self.best, self.jobs.subsets.shape[1]
-        out = np.empty((len(best.rate), chains, self._users), dtype=np.complex128)
-        spare = downlink.room_for(self._users, chains)
-        downlink.kernel()(*self.jobs, best.outcome, best.powers, best.active, out, *spare)
-        return out
+        out = np.empty((len(best.utility), chains, self._users), dtype=np.complex128)
+        spare, (jobs, spent) = downlink.room_for(self._users, chains), self._at_spent_power()
+        powers = best.powers if spent is None else best.powers / spent[:, None]
+        downlink.kernel()(*jobs, best.outcome, powers, best.active, out, *spare)
+        return out if spent is None else out * np.sqrt(spent)[:, None, None]
+
+
+def solves_on_all_antennas(problem: Problem) -> Solves:
+    """One job for each problem, which has no padding."""
+    each, antennas = np.arange(len(problem)), np.arange(problem.channel.shape[2])[None]
+    return Solves(*jobs_and_goal(problem, antennas, each, 0 * each))

@@ -1,4 +1,4 @@
-"""Rates of many subsets from the `dual` kernel, with no precoders.
+"""Values of many subsets from the `dual` kernel, with no precoders.
 
 How many starts a subset gets depends on its sample alone, and never on the other subsets.
 """
@@ -6,9 +6,13 @@ How many starts a subset gets depends on its sample alone, and never on the othe
 import numpy as np
 
 from jaspd.arrays import BoolArray, FloatArray, IntArray, chunks, groups
+from jaspd.precoding.dual.capacity import capacities
+from jaspd.precoding.dual.goal import Goal, jobs_and_goal
 from jaspd.precoding.dual.restarts import FEW, FEW_USERS, STORED, LocalOptima, Solves, separated
-from jaspd.precoding.dual.starts import EVERY_SET, GREEDY
-from jaspd.precoding.jobs import INFEASIBLE, SOLVED, Jobs, jobs_by_users
+from jaspd.precoding.dual.starts import EVERY_SET
+from jaspd.precoding.jobs import INFEASIBLE, SOLVED, Jobs
+from jaspd.precoding.precode import solve
+from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.problem import Problem
 
 #: The most (sample, subset) pairs in hand at once.
@@ -25,10 +29,16 @@ def scan(
     problem: Problem, subsets: IntArray, wanted: IntArray, restarts: str, fine: bool = False
 ) -> tuple[FloatArray, BoolArray]:
     """See `Scan.values`."""
-    rates, failed = np.full(wanted.shape, np.nan), np.zeros(wanted.shape, dtype=bool)
+    failed = np.zeros(wanted.shape, dtype=bool)
+    if _elsewhere(problem):
+        found, at = np.full(wanted.shape, np.nan), np.nonzero(wanted >= 0)
+        found[at], failed[at] = _pairs(problem, at[0], subsets, wanted[at])
+        return found, failed
+    scores = np.full(wanted.shape, np.nan)
     for group, part in problem.by_users():
-        whole = Jobs.of(part, subsets, group, group)
-        plans = np.full(len(group), THOROUGHLY) if restarts == "all" else plan_for(whole)
+        whole, goal = jobs_and_goal(part, subsets, group, group)
+        thorough = restarts == "all" or goal.rule.CONVEX
+        plans = np.full(len(group), THOROUGHLY) if thorough else plan_for(whole)
         for plan, members in groups(plans):
             for run in chunks(len(members), BLOCK // max(wanted.shape[1], 1)):
                 rows = group[members[run]]
@@ -37,22 +47,48 @@ def scan(
                 sample = members[run].repeat(subset.shape[1])
                 jobs = whole._replace(sample=sample[real], subset=subset.ravel()[real])
                 values, lost = np.full(subset.size, np.nan), np.zeros(subset.size, dtype=bool)
-                values[real], lost[real] = _solve(jobs, plan, fine)
-                rates[rows], failed[rows] = values.reshape(subset.shape), lost.reshape(subset.shape)
-    return rates, failed
+                values[real], lost[real] = _solve(jobs, goal, plan, fine)
+                scores[rows], failed[rows] = (
+                    values.reshape(subset.shape),
+                    lost.reshape(subset.shape),
+                )
+    return problem.objective.utility(scores), failed
 
 
 def first(problem: Problem, rows: IntArray, subsets: IntArray) -> tuple[FloatArray, BoolArray]:
     """See `Scan.first`."""
-    rates, failed = np.empty(len(rows)), np.empty(len(rows), dtype=bool)
-    for at, jobs in jobs_by_users(problem, rows, subsets):
-        rates[at], failed[at] = _solve(jobs, ONE_START)
-    return rates, failed
+    if _elsewhere(problem):
+        return _pairs(problem, rows, subsets, np.arange(len(rows)))
+    scores, failed = np.empty(len(rows)), np.empty(len(rows), dtype=bool)
+    for group, part in problem.by_users():
+        at = np.flatnonzero(problem.users[rows] == part.users[0])
+        jobs, goal = jobs_and_goal(part, subsets, np.searchsorted(group, rows[at]), at)
+        scores[at], failed[at] = _solve(jobs, goal, ONE_START)
+    return problem.objective.utility(scores), failed
+
+
+def _elsewhere(problem: Problem) -> bool:
+    return problem.objective.one_receiver or problem.antenna_power is not None
+
+
+def _pairs(
+    problem: Problem, rows: IntArray, subsets: IntArray, subset: IntArray
+) -> tuple[FloatArray, BoolArray]:
+    """The values of problems that the main kernel does not solve."""
+    values, failed = np.empty(len(rows)), np.zeros(len(rows), dtype=bool)
+    if problem.objective.one_receiver:
+        return capacities(problem, rows, subsets, subset), failed
+    for run in chunks(len(rows), 64 * BLOCK // problem.channel[:1].size):
+        found = solve(problem.take(rows[run], subsets[subset[run]]), DEFAULT)
+        values[run], failed[run] = found.value, found.status == "failed"
+    return values, failed
 
 
 def plan_for(jobs: Jobs) -> IntArray:
     """How the subsets of each sample are to be solved."""
     users, min_sinr, plain = jobs.channel.shape[1], jobs.min_sinr, separated(jobs)
+    if users > jobs.subsets.shape[1]:
+        plain[:] = False
     if users > 4 and plain.any():
         # More users do fit into fewer dimensions, so the whole array must be able to part them.
         channel = jobs.channel[plain]
@@ -69,21 +105,21 @@ def plan_for(jobs: Jobs) -> IntArray:
 
 def follow(plan: int, solves: Solves) -> LocalOptima:
     """Solve the jobs as planned."""
-    if plan == THOROUGHLY:
+    if plan == THOROUGHLY or (plan != ONE_START and solves.large):
         return solves.thorough()
     solves.first()
     if plan == ONE_START:
         return solves.best
-    solves.ranked(FEW, EVERY_SET if plan == FEW_STARTS else GREEDY)
+    solves.ranked(FEW, EVERY_SET if plan == FEW_STARTS else solves.greedy)
     return solves.refined(STORED)
 
 
-def _solve(jobs: Jobs, plan: int, fine: bool = False) -> tuple[FloatArray, BoolArray]:
+def _solve(jobs: Jobs, goal: Goal, plan: int, fine: bool = False) -> tuple[FloatArray, BoolArray]:
     rates, failed = np.empty(len(jobs.sample)), np.empty(len(jobs.sample), dtype=bool)
     for run in chunks(len(rates), BLOCK):
-        found = follow(plan, solves := Solves(jobs.take(run)))
+        found = follow(plan, solves := Solves(jobs.take(run), goal))
         if fine and plan != THOROUGHLY:
             solves.refined()
-        rates[run], failed[run] = found.rate, found.outcome > max(SOLVED, INFEASIBLE)
+        rates[run], failed[run] = solves.utilities(), found.outcome > max(SOLVED, INFEASIBLE)
     rates[failed] = np.nan
     return rates, failed

@@ -7,8 +7,8 @@ search runs over K powers instead of M x K complex numbers.
 import numpy as np
 
 from jaspd.arrays import chunks
-from jaspd.precoding.dual.restarts import Solves
-from jaspd.precoding.jobs import INFEASIBLE, Jobs
+from jaspd.precoding.dual.restarts import solves_on_all_antennas
+from jaspd.precoding.jobs import INFEASIBLE
 from jaspd.precoding.solver import Attempt
 from jaspd.problem.problem import Problem
 
@@ -19,14 +19,21 @@ _ENTRIES = 2**15
 def solve(problem: Problem) -> Attempt:
     """Solve from many starts and keep the best; see `Solver`."""
     batch, users, antennas = problem.channel.shape
-    jobs = Jobs.of(
-        problem, np.arange(antennas)[None], np.arange(batch), np.zeros(batch, dtype=np.int64)
-    )
     found = Attempt(
-        np.empty((batch, antennas, users), dtype=np.complex128), np.empty(batch, dtype=bool)
+        np.empty((batch, antennas, problem.streams(antennas)), dtype=np.complex128),
+        np.zeros(batch, dtype=bool),
     )
+    if problem.objective.one_receiver:
+        found.precoder[:] = np.eye(*found.precoder.shape[1:]) / np.sqrt(antennas)
+        return found
     for run in chunks(batch, _ENTRIES // users):
-        solves = Solves(jobs.take(run))
-        found.infeasible[run] = solves.thorough().outcome == INFEASIBLE
-        found.precoder[run] = solves.precoders()
+        some = problem if run.stop - run.start == batch else problem.take(run)
+        if problem.antenna_power is None:
+            solves = solves_on_all_antennas(some)
+            outcome, found.precoder[run] = solves.thorough().outcome, solves.precoders()
+        else:
+            from jaspd.precoding.dual.limits.solver import solve_limited  # Seldom needed.
+
+            outcome, _, found.precoder[run], *_ = solve_limited(some)
+        found.infeasible[run] = outcome == INFEASIBLE
     return found

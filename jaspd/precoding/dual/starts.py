@@ -36,9 +36,10 @@ from jaspd.precoding import jobs as queue
 from jaspd.precoding.dual import downlink
 from jaspd.precoding.jobs import INFEASIBLE, JOB_TYPES, SOLVED, given, sum_terms, unsigned
 
-#: Which sets are ranked: all; those met by holding one more user at a time, the best first; or
-#: those that differ in one user or two from the best found so far.
-EVERY_SET, GREEDY, NEIGHBOURS = range(3)
+#: Which sets are ranked: all; those met by holding one more user at a time, the best first; those
+#: that differ in one user or two from the best found so far; those that differ from it in one; or
+#: those met by freeing one more user at a time, until there is one for each antenna.
+EVERY_SET, GREEDY, NEIGHBOURS, FLIPS, GROWING = range(5)
 
 #: Rounds in which the powers that the minimum rates need are found: bisections, at worst.
 _ROUNDS = 8
@@ -96,7 +97,7 @@ def rank_starts(
     Args:
         outcome, active: Of each job's first solve. One that is proven infeasible gets no start.
         skip_found: Count the active set that was found among the best, but give it no start.
-        sets: Which are ranked: EVERY_SET, GREEDY or NEIGHBOURS.
+        sets: Which are ranked, such as EVERY_SET.
         indices: Room for antennas + users + LANES whole numbers.
     """
     size, antennas, count = channel.shape[1], channel.shape[2], starts.shape[1]
@@ -118,15 +119,12 @@ def rank_starts(
                 sum_terms(
                     size, channel, sample, subsets[unsigned(job_subset[taken])], terms, indices
                 )
-                known = (skip_found or sets == NEIGHBOURS) and outcome[taken] == SOLVED
+                known = (skip_found or sets in (NEIGHBOURS, FLIPS)) and outcome[taken] == SOLVED
+                queue.load_lane(
+                    size, summed, min_sinr[sample], weights[sample], squares[0], user, at
+                )
                 for i in range(size):
-                    for j in range(size):
-                        squares[0, i, j, at] = summed[i, j]
                     squares[0, i, i, at] = max(summed[i, i], 1e-60)
-                    user[_MIN_SINR, i, at], user[_WEIGHT, i, at] = (
-                        min_sinr[sample, i],
-                        weights[sample, i],
-                    )
                     user[_FOUND, i, at] = 1.0 - active[taken, i] if known else -1.0
                 owners[at] = taken
                 filled += 1
@@ -135,7 +133,8 @@ def rank_starts(
                     starts[taken, place, 0] = 0.0
             taken += 1
         if filled:
-            _rank(size, table(squares), table(user), table(top), members, sets, not skip_found)
+            tables = table(squares), table(user), table(top)
+            _rank(size, subsets.shape[1], tables, members, sets, not skip_found)
         for at in range(filled):
             for place in range(count):
                 for k in range(size):
@@ -144,37 +143,38 @@ def rank_starts(
 
 @helper
 def _rank(
-    size: int, squares: Table, user: Table, top: Table, members: IntArray, sets: int, everyone: bool
+    size: int, chains: int, tables: Any, members: IntArray, sets: int, everyone: bool
 ) -> None:
     """Keep the best sets in the rows of `top`, as their powers and then their score.
 
     Args:
         everyone: Keep the set of all users, which is zero forcing's, whatever its score.
     """
-    greedy = sets == GREEDY
+    squares, user, top = tables
+    greedy, near = sets in (GREEDY, GROWING), sets in (NEIGHBOURS, FLIPS)
     for place in range(len(top) - 1):
         top[place, 0], top[place, size] = spread(0.0), spread(-1.0)
     free, kept, leader = user[_FREE], user[_KEPT], spread(-1.0)
+    at_first = 0.0 if sets == GROWING else 1.0
     for k in range(size):
-        kept[k] = user[_NEXT, k] = spread(1.0)
-    for trial in range(
-        (1 << size) - 1 if sets == EVERY_SET else 1 + size * (size - 1) if greedy else size * size
-    ):
+        kept[k] = user[_NEXT, k] = spread(at_first)
+    trials = 1 + size * (chains if sets == GROWING else size - 1) if greedy else size * size
+    for trial in range((1 << size) - 1 if sets == EVERY_SET else size if sets == FLIPS else trials):
         held, possible = (trial - 1) % size if trial else -1, spread(1.0)
+        one, other = trial if sets == FLIPS else trial // size, trial % size
         for k in range(size):
             if sets == EVERY_SET:
                 free[k] = spread(1 - (trial >> k & 1))
-            elif sets == NEIGHBOURS:
-                changed = k == trial // size or k == trial % size
-                free[k] = magnitude(user[_FOUND, k] - (1.0 if changed else 0.0))
-                possible = where(user[_FOUND, k] < 0.0, 0.0, spread(trial // size <= trial % size))
+            elif near:
+                free[k] = magnitude(user[_FOUND, k] - (1.0 if k in (one, other) else 0.0))
+                possible = where(user[_FOUND, k] < 0.0, 0.0, spread(one <= other))
             elif k == held:
-                free[k], possible = spread(0.0), kept[k]
+                free[k], possible = spread(1.0 - at_first), 1.0 - magnitude(kept[k] - at_first)
             else:
                 free[k] = kept[k]
         if bits(possible > 0.0):
             score = where(possible > 0.0, _score(size, squares, user, members), -1.0)
-            favoured = everyone and not trial and sets != NEIGHBOURS
+            favoured = everyone and not trial and sets in (EVERY_SET, GREEDY)
             _insert(size, user, top, score * (1e200 if favoured else 1.0))
             if greedy and trial:
                 for k in range(size):

@@ -1,4 +1,4 @@
-"""One step of the `dual` solver, for LANES problems at once.
+"""The parts of a step of the `dual` solver, for LANES problems at once.
 
 With uplink powers q, sum(q) = 1, and G = H H^H, the users' mean square errors are the diagonal of
 E = (I + Q^1/2 G Q^1/2)^-1, and their SINRs are g = 1 / e - 1. A step prices each user's SINR in
@@ -14,6 +14,7 @@ from jaspd.jit.lanes import (
     Table,
     bits,
     larger,
+    log1p,
     magnitude,
     rough_log,
     smaller,
@@ -24,12 +25,17 @@ from jaspd.jit.lanes import (
 # The rows of `user`, a table with one column a user. The caller fills the first four. LEAST keeps a
 # power above 0.
 MIN_SINR, WEIGHT, LEAST, NEXT_POWER = range(4)
-POWER, SINR, TARGET, _ERROR, _CROSSTALK, _STEP_SIZE, _PRICE, _LAST_MOVE, _A, _B, _C = range(4, 15)
-USER_ROWS = 15
+POWER, SINR, TARGET, _ERROR, _CROSSTALK, _STEP_SIZE, PRICE, _LAST_MOVE, _A, _B, _C = range(4, 15)
+# These two are for `spending`.
+NOISE_SHARE, ELASTICITY = range(15, 17)
+USER_ROWS = 17
 
 # The rows of `lane`, a table of one number a lane. The caller sets STEPS for a new problem.
-STEPS, ROUNDING, _STRIDE = range(3)
-LANE_ROWS = 3
+# HELD and NEEDED are what the present and the minimum SINRs cost at the present prices.
+STEPS, ROUNDING, _STRIDE, HELD, NEEDED, LEVEL, UNIT = range(7)
+# The rest are for `spending`.
+SPENT, NEXT_SPENT, CIRCUIT, LAST_CHANGE, DAMPING = range(7, 12)
+LANE_ROWS = 12
 
 #: The share of its SINR by which a minimum rate may be missed: well inside what `precode` accepts.
 _MISS = 1e-7
@@ -41,39 +47,76 @@ _EPSILON = 1e-15
 
 
 @helper
-def step(
-    size: int, squares: Table, user: Table, lane: Table, tolerance: float
-) -> tuple[int, int, int]:
-    """Step every lane. `squares` is G and two more (size, size) tables.
+def linearise(size: int, squares: Table, user: Table, lane: Table) -> None:
+    """Take the next powers, and find each user's SINR and its price in power.
 
-    Returns, as bits, the lanes whose local solve has ended, that meet the minimum rates, and that
-    never can.
+    `squares` is G and two more (size, size) tables.
     """
     gram, inverse, slope = squares[0], squares[1], squares[2]
-    rounding = _measure(size, gram, inverse, slope, user)
+    lane[ROUNDING] = _measure(size, gram, inverse, slope, user)
     factor(size, slope)
     damped = lane[STEPS] >= UNDAMPED_STEPS
     if bits(damped):
         _slow_down(size, slope, user, damped)
-    gap, short = _water_fill(size, slope, user)
-    proven = bits(short) and bits(short & _out_of_reach(size, gram, user, rounding))
-    stride = spread(1.0)
-    if bits(damped):
-        stride = lane[_STRIDE] = _stride(size, user, lane)
-    _move(size, slope, user, stride)
-    lane[STEPS] += 1.0
-    lane[ROUNDING] = rounding
+    price = user[PRICE]
+    for k in range(size):
+        price[k] = user[POWER, k]
+    substitute(size, slope, price)
+    held = needed = spread(0.0)
+    for k in range(size):
+        price[k] *= user[_ERROR, k] * user[_ERROR, k]
+        held += price[k] * user[SINR, k]
+        needed += price[k] * user[MIN_SINR, k]
+    lane[HELD], lane[NEEDED] = held, needed
 
-    served = pooled = miss = spread(0.0)
-    enough = 1.0 - smaller(_MISS + rounding, 5 * _MISS)
+
+@helper
+def advance(size: int, squares: Table, user: Table, lane: Table) -> tuple[Mask, int]:
+    """Move the powers towards the targets.
+
+    Returns where the present powers meet the minimum rates; and, as bits, where none can.
+    """
+    rounding, short = lane[ROUNDING], lane[NEEDED] >= lane[HELD]
+    proven = bits(short) and bits(short & _out_of_reach(size, squares[0], user, rounding))
+    stride = spread(1.0)
+    if bits(lane[STEPS] >= UNDAMPED_STEPS):
+        stride = lane[_STRIDE] = _stride(size, user, lane)
+    _move(size, squares[2], user, stride)
+    lane[STEPS] += 1.0
+
+    miss, enough = spread(0.0), 1.0 - smaller(_MISS + rounding, 5 * _MISS)
     for k in range(size):
         miss = larger(miss, enough * user[MIN_SINR, k] - user[SINR, k])
+    return miss <= 0.0, proven
+
+
+@helper
+def trade(
+    size: int, squares: Table, user: Table, lane: Table, tolerance: float
+) -> tuple[Mask, Mask, int]:
+    """A whole step towards the highest weighted sum rate that the present total power allows.
+
+    Returns where no more is to be gained, and then what `advance` does.
+    """
+    linearise(size, squares, user, lane)
+    gap = _water_fill(size, user, lane)
+    met, proven = advance(size, squares, user, lane)
+    served = pooled = spread(0.0)
+    for k in range(size):
         served += user[WEIGHT, k] * user[SINR, k] * user[_ERROR, k]
         pooled += user[WEIGHT, k] * user[SINR, k]
     scale = served + rough_log(1.0 + pooled)  # Of the sum rate, at a fraction of its cost.
-    met = (miss <= 0.0) & (pooled < 1e300)
-    settled = met & (gap <= tolerance * scale + rounding * served + 1e-90)
-    return bits(settled | (lane[STEPS] >= MAX_STEPS)) | proven, bits(met), proven
+    met = met & (pooled < 1e300)
+    return met & (gap <= tolerance * scale + lane[ROUNDING] * served + 1e-90), met, proven
+
+
+@helper
+def weighted_rate(size: int, weights: Table, sinr: Table) -> Lanes:
+    """The weighted sum rate, in nats."""
+    total = spread(0.0)
+    for k in range(size):
+        total += weights[k] * log1p(sinr[k])
+    return total
 
 
 @helper
@@ -147,22 +190,16 @@ def _slow_down(size: int, slope: Table, user: Table, damped: Mask) -> None:
 
 
 @helper
-def _water_fill(size: int, slope: Table, user: Table) -> tuple[Lanes, Mask]:
+def _water_fill(size: int, user: Table, lane: Table) -> Lanes:
     """Set the target SINRs: the best that the present ones can be traded for at present prices.
 
-    Returns what the trade is worth in weighted rate, and whether the minimum rates alone cost more
-    than there is to trade.
+    Returns what the trade is worth in weighted rate.
     """
-    price, threshold, breadth = user[_PRICE], user[_A], user[_B]
+    price, threshold, breadth = user[PRICE], user[_A], user[_B]
+    budget, needed = lane[HELD], lane[NEEDED]
+    volume = width = spread(0.0)
     for k in range(size):
-        price[k] = user[POWER, k]
-    substitute(size, slope, price)
-    budget = needed = volume = width = spread(0.0)
-    for k in range(size):
-        sinr, least_sinr, error = user[SINR, k], user[MIN_SINR, k], user[_ERROR, k]
-        price[k] *= error * error
-        budget += price[k] * sinr
-        needed += price[k] * least_sinr
+        sinr, least_sinr = user[SINR, k], user[MIN_SINR, k]
         # The target is sinr + step size (drive level / price - 1 - sinr), if that is above the
         # minimum rate.
         step_size, driven = user[_STEP_SIZE, k], user[WEIGHT, k] > 0.0
@@ -193,7 +230,8 @@ def _water_fill(size: int, slope: Table, user: Table) -> tuple[Lanes, Mask]:
         user[TARGET, k] = share * user[MIN_SINR, k] + where(short, 0.0, extra)
         change = (user[TARGET, k] - user[SINR, k]) * user[_ERROR, k]
         gap += magnitude(change * (user[WEIGHT, k] - price[k] * (1.0 + user[SINR, k]) * per_level))
-    return gap, short
+    lane[LEVEL] = level
+    return gap
 
 
 @helper

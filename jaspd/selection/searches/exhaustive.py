@@ -51,11 +51,17 @@ def require_searchable(subsets: Subsets) -> None:
 def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -> Solution:
     require_searchable(subsets)
     solver.require(problem.setting(subsets.rf_chains))
-    count = len(subsets.labels)
-    worthwhile = problem.objective == SUM_RATE and len(problem) * subsets.count >= _FEWEST_PAIRS
+    count = subsets.size
+    worthwhile = (
+        prunes(subsets.count, solver, keep) and len(problem) * subsets.count >= _FEWEST_PAIRS
+    )
+    if problem.antenna_power is not None and solver.scan and keep:
+        worthwhile = subsets.count >= _WORTHWHILE + 4 * keep  # Each solve costs far more.
+    elif problem.objective.one_receiver:
+        worthwhile = subsets.count > MAX_KEPT_SUBSETS  # The bound is the value itself.
 
     def search(some: Problem) -> Solution:
-        if not (keep and worthwhile and prunes(subsets.count, solver, keep)):
+        if not (keep and worthwhile):
             return Listed(some, subsets, solver).solution(keep)
         if subsets.count > MAX_KEPT_SUBSETS:
             return _by_tree(some, subsets, solver, keep)
@@ -67,28 +73,27 @@ def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -
 def _by_list(problem: Problem, subsets: Subsets, solver: Solver, keep: int) -> Solution:
     """Those with the highest bounds on capacity set the threshold."""
     from jaspd.bounds.capacity import capacity_bounds  # Late, since they import numba.
+    from jaspd.bounds.relaxation import total_only
     from jaspd.bounds.screening import screen
 
     assert solver.scan is not None
-    table, capacity, start = (
-        subsets.table(),
-        capacity_bounds(problem, subsets),
-        subsets.labels.start,
-    )
+    table, start, utility = subsets.table(), subsets.labels.start, problem.objective.utility
+    capacity = capacity_bounds(total_only(problem, subsets.rf_chains).at_full_power(), subsets)
     count = min(2 * keep + int(np.sqrt(len(table))), len(table))
     picks = np.argpartition(capacity, -count, axis=1)[:, -count:]
     rows = np.repeat(np.arange(len(problem)), count)
     rates = solver.scan.first(problem, rows, table[picks.ravel()].astype(np.int64))[0]
-    thresholds = _threshold(rates.reshape(picks.shape), keep)
+    thresholds = _threshold(utility(rates).reshape(picks.shape), keep)
     seeds, alive = np.zeros((2, *capacity.shape), dtype=bool)
     seeds[rows, picks.ravel()] = True
-    for rows, antennas in screen(problem, subsets, thresholds, capacity):
+    known = capacity if problem.objective == SUM_RATE else None
+    for rows, antennas in screen(problem, subsets, thresholds, known):
         alive[rows, subsets.rank(antennas) - start] = True
     while True:
         rows, columns = np.nonzero(alive)
         listed = Listed(problem, subsets, solver, packed(rows, start + columns, len(problem), -1))
         found = listed.solution(keep, (alive | seeds).sum(axis=1))
-        if not (unsafe := _unsafe(found, thresholds)).any():
+        if not (unsafe := _unsafe(utility(found.values), thresholds)).any():
             return found
         alive[unsafe], thresholds[unsafe] = True, 0.0
 
@@ -104,16 +109,17 @@ def _by_tree(problem: Problem, subsets: Subsets, solver: Solver, keep: int) -> S
     if seeds.best.status[0] == "infeasible":
         return seeds
     assert seeds.top_labels is not None
+    utility = problem.objective.utility
     first, highest = seeds.top_labels[seeds.top_labels >= 0], np.inf
     while True:  # Again with a lower threshold, if a subset that set it fails its check.
-        labels, values, solved = first, seeds.values[0, : len(first)], seeds.solved
+        labels, values, solved = first, utility(seeds.values[0, : len(first)]), seeds.solved
         thresholds = np.minimum(_threshold(values[None], keep), highest)
         for _, antennas in screen(problem, subsets, thresholds):
             new = np.setdiff1d(subsets.rank(antennas), labels, assume_unique=True)
             listed = Listed(problem, subsets, solver, new[None])
             labels = np.append(labels, new)
             # A failure is kept under a negative value, so that it goes on record.
-            values = np.append(values, np.where(listed.failed[0], -1.0, listed.values[0]))
+            values = np.append(values, np.where(listed.failed[0], -1.0, utility(listed.values[0])))
             thresholds[:] = np.minimum(_threshold(values[None], keep), highest)
             best = np.lexsort((labels, -values))[: keep + _TIES]
             alive = np.append(best[values[best] >= thresholds[0]], np.flatnonzero(values < 0))
@@ -121,7 +127,7 @@ def _by_tree(problem: Problem, subsets: Subsets, solver: Solver, keep: int) -> S
         found = Listed(problem, subsets, solver, packed(0 * labels, labels, 1, -1)).solution(
             keep, solved
         )
-        if not _unsafe(found, thresholds)[0]:
+        if not _unsafe(utility(found.values), thresholds)[0]:
             return found
         highest = min(highest, thresholds[0]) / 2 if found.values[0, -1] > 0 else 0.0
 
@@ -130,9 +136,9 @@ def _threshold(rates: FloatArray, keep: int) -> FloatArray:
     return (1 - UNSETTLED) * np.maximum(nth_best(rates, keep), 0.0)
 
 
-def _unsafe(found: Solution, thresholds: FloatArray) -> BoolArray:
+def _unsafe(scores: FloatArray, thresholds: FloatArray) -> BoolArray:
     """A subset that set the threshold can still fail when its precoder is checked."""
-    return (thresholds > 0) & ~(found.values[:, -1] > thresholds * (1 + TOLERANCE))
+    return (thresholds > 0) & ~(scores[:, -1] > thresholds * (1 + TOLERANCE))
 
 
 def _every_label(problem: Problem, subsets: Subsets) -> IntArray:

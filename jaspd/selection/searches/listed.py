@@ -50,7 +50,7 @@ class Listed:
 
         # For each problem, the best subset whose precoder has been measured.
         self._measured = np.zeros(self._labels.shape, dtype=bool)
-        self._label = np.full(batch, -1)
+        self._label = np.full(batch, -1, dtype=subsets.dtype)
         self._best: dict[str, Any] = {
             "precoder": np.zeros((batch, chains, problem.streams(chains)), dtype=np.complex128),
             "user_rates": np.zeros((batch, users)),
@@ -58,7 +58,7 @@ class Listed:
             "value": np.full(batch, np.nan),
             "power": np.zeros(batch),
         }
-        if solver.scan is None:
+        if solver.scan is None or subsets.count == 1:
             self.values, self.failed = np.full(self._labels.shape, np.nan), self._measured.copy()
             self._measure(*np.nonzero(self._labels >= 0))
         else:

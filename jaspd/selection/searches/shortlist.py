@@ -41,7 +41,7 @@ def checked_shortlist(
         raise InputError(f"a shortlist holds at most {MAX_KEPT_SUBSETS:,} subsets, not {size:,}.")
     labels = np.asarray(selector.shortlist(problem.copy(), subsets.rf_chains, shape[1]))
     name = type(selector).__name__
-    if labels.shape != shape or labels.dtype.kind not in "iu":
+    if labels.shape != shape or labels.dtype.kind not in ("iu" if subsets.numbered else "iuO"):
         raise InputError(
             f"{name}.shortlist must return integers of shape {shape}, not {labels.dtype} of shape "
             f"{labels.shape}. Pad a short list with -1."
@@ -52,4 +52,4 @@ def checked_shortlist(
         raise InputError(
             f"{name}.shortlist must return distinct labels from 0 to {count - 1}, padded with -1."
         )
-    return labels.astype(np.int64, copy=False)
+    return labels.astype(subsets.dtype, copy=False)

@@ -14,7 +14,7 @@ from jaspd.problem.subsets import Subsets
 from jaspd.selection.searches.listed import Listed
 from jaspd.selection.searches.search import Search, solve_seconds
 from jaspd.selection.searches.solution import Solution, in_chunks, nth_best, packed
-from jaspd.selection.selectors.elimination import by_capacity
+from jaspd.selection.selectors.elimination import by_objective
 from jaspd.selection.selectors.ranking import highest
 
 #: The search ends when every exchange has been tried on each of this many best subsets.
@@ -62,17 +62,17 @@ def _local_search(
     from jaspd.bounds.water_filling import needed_power  # Late, since it imports numba.
 
     batch, antennas, rf_chains = len(problems), choices.antennas, choices.rf_chains
-    best = np.full((batch, _WIDER), -1)
+    best = np.full((batch, _WIDER), -1, dtype=choices.dtype)
     merit, untried = np.full(best.shape, -np.inf), np.zeros(best.shape, dtype=bool)
     centres = np.zeros((batch, 0, antennas), dtype=bool)
-    met = [(np.full((batch, 1), -1), np.full((batch, 1), np.nan), np.zeros((batch, 1), bool))]
+    met = [(best[:, :1].copy(), np.full((batch, 1), np.nan), np.zeros((batch, 1), bool))]
 
     rows, new = np.arange(batch), np.ones((batch, 1), dtype=bool)
-    subsets = np.nonzero(by_capacity(problems, rf_chains))[1].reshape(batch, rf_chains)
+    subsets = np.nonzero(by_objective(problems, rf_chains))[1].reshape(batch, rf_chains)
     while len(rows):
         owner, column = np.nonzero(new)
         at = rows[owner], column
-        labels = np.full((batch, new.shape[1]), -1)
+        labels = np.full((batch, new.shape[1]), -1, dtype=choices.dtype)
         labels[at] = choices.rank(subsets)
         if solver.scan:
             places = np.full(labels.shape, -1)
@@ -80,7 +80,8 @@ def _local_search(
             rates, failed = solver.scan.values(problems, subsets, places, solver.restarts)
         else:
             found = Listed(problems, choices, solver, labels)
-            rates, failed = problems.objective.utility(found.values), found.failed
+            rates, failed = found.values, found.failed
+        rates = problems.objective.utility(rates)
         met.append((labels, rates, failed))
 
         score = np.hstack([merit, np.fmax(rates, -np.inf)])

@@ -11,7 +11,7 @@ from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
 from jaspd.selection.searches.search import Search
 from jaspd.selection.searches.swap import SWAP
-from jaspd.selection.selectors.elimination import Elimination, by_capacity, by_zero_forcing
+from jaspd.selection.selectors.elimination import Elimination, by_objective, by_zero_forcing
 from jaspd.selection.selectors.mmse import Mmse
 from jaspd.selection.selectors.norm import Norm
 from jaspd.selection.selectors.ranking import Selector, shortlist_in_runs
@@ -39,7 +39,7 @@ BASELINES: dict[str, Callable[[int], Selector]] = {
     "random": Random,
     "norm": lambda seed: Norm(),
     "mmse": lambda seed: Mmse(),
-    "greedy": lambda seed: Elimination(by_capacity),
+    "greedy": lambda seed: Elimination(by_objective),
     "chen": lambda seed: Elimination(partial(by_zero_forcing, by_trace=False)),
     "chen-trace": lambda seed: Elimination(partial(by_zero_forcing, by_trace=True)),
     "swap": lambda seed: Winner(SWAP),

@@ -8,6 +8,7 @@ import numpy as np
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
+from jaspd.selection.selectors.powers import loaded_channel
 from jaspd.selection.selectors.ranking import shortlist_in_runs
 
 #: Added to the diagonal of H H^H, relative to it, so that dependent users leave it invertible.
@@ -37,24 +38,35 @@ class Elimination:
         return shortlist_in_runs(problems, rf_chains, size, 64 * users * antennas, rank)
 
 
-def by_capacity(problems: Problem, rf_chains: int) -> BoolArray:
-    """Drop the antenna whose loss costs log det(I + H H^H / K) least, until `rf_chains` are left.
+def by_objective(problems: Problem, rf_chains: int) -> BoolArray:
+    """Drop the antenna whose loss costs least, until `rf_chains` are left.
 
-    With Q an orthonormal basis of [H^H / sqrt(K); I], losing antenna n multiplies the determinant
-    by 1 - ||Q_n||^2, and a rank-one update makes the other rows orthonormal again. Unlike updates
-    of the inverse, this keeps its accuracy at any SNR.
+    The cost is in log det(I + H H^H), for the H of `loaded_channel`; or, where there are SINR
+    targets, in the power that they need, which is a weighted trace of (I + H H^H)^-1.
+
+    With Q an orthonormal basis of [H^H; I], losing antenna n multiplies the determinant by
+    1 - ||Q_n||^2, and a rank-one update makes the other rows orthonormal again. Unlike updates of
+    the inverse, this keeps its accuracy at any SNR.
     """
     batch, users, antennas = problems.channel.shape
-    scaled = problems.channel.conj().swapaxes(1, 2) / np.sqrt(problems.users)[:, None, None]
+    channel, demands = loaded_channel(problems, rf_chains)
     identity = np.broadcast_to(np.eye(users), (batch, users, users))
-    basis = np.linalg.qr(np.concatenate([scaled, identity], axis=1))[0][:, :antennas].copy()
+    basis = np.linalg.qr(np.concatenate([channel.conj().swapaxes(1, 2), identity], axis=1))[0]
+    if demands is None:
+        basis = basis[:, :antennas].copy()
     kept, rows = np.ones((batch, antennas), dtype=bool), np.arange(batch)
     for _ in range(antennas - rf_chains):
-        leverage = np.where(kept, _energy(basis), np.inf)
-        weakest = leverage.argmin(axis=1)
+        cost = leverage = _energy(basis[:, :antennas])
+        if demands is not None:
+            # The last rows of Q are a root of the inverse. An SINR is 1 / error - 1.
+            root = basis[:, antennas:]
+            weights = demands / np.maximum(1 - _energy(root), _RIDGE) ** 2
+            growth = np.abs(basis[:, :antennas] @ root.conj().swapaxes(1, 2)) ** 2
+            cost = (growth @ weights[:, :, None])[..., 0] / np.maximum(1 - leverage, _RIDGE**2)
+        weakest = np.where(kept, cost, np.inf).argmin(axis=1)
         kept[rows, weakest] = False
-        lost, root = basis[rows, weakest], np.sqrt(1 - leverage[rows, weakest])
-        stretch = lost / (root * (1 + root))[:, None]
+        lost, left = basis[rows, weakest], np.sqrt(1 - leverage[rows, weakest])
+        stretch = lost / (left * (1 + left))[:, None]
         basis += (basis @ lost.conj()[:, :, None]) * stretch[:, None, :]
     return kept
 

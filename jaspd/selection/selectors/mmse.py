@@ -9,8 +9,11 @@ import numpy as np
 from jaspd.arrays import FloatArray, IntArray, chunks, groups
 from jaspd.errors import InputError
 from jaspd.jit.compiling import compile_kernel
+from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS, Subsets
+from jaspd.selection.searches.listed import Listed
+from jaspd.selection.selectors.powers import loaded_channel
 from jaspd.selection.selectors.ranking import highest, shortlist_in_runs
 
 #: How many matrix entries are in hand at once; they should fit the cache.
@@ -39,17 +42,26 @@ class Mmse:
 
 
 def equal_power_rates(problems: Problem, rf_chains: int) -> FloatArray:
-    """-sum_k weight_k log2 E_kk, with E = (I + H H^H / K)^-1, for (batch, subsets), in bit/s/Hz."""
+    """-sum_k weight_k log2 E_kk, with E = (I + H H^H / K)^-1, for (batch, subsets), in bit/s/Hz.
+
+    For other objectives the powers are those of `loaded_channel`. With SINR targets the score is
+    minus the power that they need, and with one receiver it is the capacity itself.
+    """
     antennas = problems.channel.shape[2]
     subsets = Subsets(antennas, rf_chains)
-    rates = np.empty((len(problems), subsets.count))
+    if problems.objective.one_receiver:
+        return Listed(problems, subsets, DEFAULT).values
+    rates, (loaded, demands) = (
+        np.empty((len(problems), subsets.count)),
+        loaded_channel(problems, rf_chains),
+    )
     for users, group in groups(problems.users):
-        channel = problems.channel[group, :users].swapaxes(0, 1) / np.sqrt(users)
+        channel = loaded[group, :users].swapaxes(0, 1)
         terms = np.empty((users, users, len(group), antennas))
         for k in range(users):
             products = channel[k] * channel[: k + 1].conj()
             terms[: k + 1, k], terms[k, : k + 1] = products.imag, products.real
-        weights = -problems.weights[group, :users]
+        weights = -(problems.weights if demands is None else demands)[group, :users]
         lanes = _ENTRIES // users**2
         for run in chunks(subsets.count, lanes):
             members = subsets.mask(subsets.table()[run]).T.astype(float, order="C")
@@ -58,9 +70,12 @@ def equal_power_rates(problems: Problem, rf_chains: int) -> FloatArray:
                 grams = grams.reshape(users, users, -1)
                 errors = np.empty(grams.shape[1:])
                 _kernel()(grams, errors)
-                bits = np.log2(errors, out=errors).reshape(users, -1, members.shape[1])
-                weighted = np.einsum("bk,kbs->bs", weights[rows], bits)
-                rates[group[rows], run] = weighted
+                if demands is None:
+                    np.log2(errors, out=errors)
+                else:
+                    errors /= np.maximum(1 - errors, 1e-15)
+                each = errors.reshape(users, -1, members.shape[1])
+                rates[group[rows], run] = np.einsum("bk,kbs->bs", weights[rows], each)
     # Past about 150 dB, rounding can overflow the elimination of a singular matrix.
     rates[~np.isfinite(rates)] = -np.inf
     return rates

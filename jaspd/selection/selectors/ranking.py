@@ -43,7 +43,7 @@ def shortlist_in_runs(
     """
     require_whole("shortlist", size)
     subsets = Subsets(problems.channel.shape[2], rf_chains)
-    labels = np.full((len(problems), size), -1)
+    labels = np.full((len(problems), size), -1, dtype=subsets.dtype)
     for rows in chunks(len(problems), ENTRIES // max(entries, 1)):
         best = rank(problems.take(rows), subsets, min(size, subsets.count))
         labels[rows, : best.shape[1]] = best

@@ -31,7 +31,12 @@ class Random:
         """See `Selector`."""
 
         def rank(some: Problem, subsets: Subsets, size: int) -> IntArray:
-            return _draw(_mix(_hash(some.channel) + self._key), subsets.count, size)
+            seeds = _mix(_hash(some.channel) + self._key)
+            return (
+                _draw(seeds, subsets.count, size)
+                if subsets.numbered
+                else _deal(seeds, subsets, size)
+            )
 
         _, users, antennas = problems.channel.shape
         return shortlist_in_runs(problems, rf_chains, size, 8 * size + 2 * users * antennas, rank)
@@ -50,6 +55,18 @@ def _hash(channel: ComplexArray) -> Words:
     words = (entries + 0.0).view(np.uint64)  # The sum turns -0.0 into 0.0.
     places = np.arange(1, 2 * words.shape[1], 2, dtype=np.uint64)
     return _mix(_mix(words) * places).sum(axis=1)
+
+
+def _deal(seeds: Words, subsets: Subsets, size: int) -> IntArray:
+    """The first antennas of `size` shuffles. Among 2^63 subsets or more, none will repeat."""
+    labels = np.empty((len(seeds), size), dtype=object)
+    for place in range(size):
+        steps = np.arange(1, subsets.antennas + 1, dtype=np.uint64) + np.uint64(
+            place * subsets.antennas
+        )
+        order = _mix(seeds[:, None] + _GAMMA * steps).argsort(axis=1)
+        labels[:, place] = subsets.rank(order[:, : subsets.rf_chains])
+    return labels
 
 
 def _draw(seeds: Words, count: int, size: int) -> IntArray:

@@ -1,0 +1,100 @@
+"""Any problem as a question about sum rates, which the cheap bounds can then answer.
+
+A subset that reaches a threshold of the objective's utility also reaches the rate that is given
+here, with the minimum rates of the problem that is given here.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaspd.arrays import FloatArray
+from jaspd.bounds.capacity import tangent
+from jaspd.problem.objectives.energy_efficiency import circuit_share
+from jaspd.problem.problem import Problem
+from jaspd.problem.rates import TOLERANCE
+
+
+class Relaxed(NamedTuple):
+    """A problem with only a total budget and no channel error, and its (batch,) rates to reach.
+
+    Attributes:
+        linear: The rates are those of linear precoders. Otherwise only `capacity_bounds` must reach
+            them.
+    """
+
+    problem: Problem
+    rates: FloatArray
+    linear: bool = True
+
+
+def relax(problem: Problem, thresholds: FloatArray, rf_chains: int) -> Relaxed:
+    """For an objective in `RELAXATIONS`, and (batch,) thresholds that are not negative."""
+    return RELAXATIONS[problem.objective.name](
+        total_only(problem, rf_chains), thresholds, rf_chains
+    )
+
+
+def total_only(problem: Problem, rf_chains: int) -> Problem:
+    """In place of the antennas' limits, the most that they let any subset send in all."""
+    if problem.antenna_power is None:
+        return problem
+    most = np.minimum(np.sort(problem.antenna_power, axis=1)[:, -rf_chains:].sum(axis=1), 1.0)
+    return replace(problem, antenna_power=None, antenna_group=None).with_budget(most)
+
+
+def as_feasibility(problem: Problem, thresholds: FloatArray) -> Problem:
+    """For min-power or max-min: a problem that is feasible where the thresholds can be reached."""
+    if problem.objective.maximised:
+        rates = np.maximum(problem.min_rate, problem.weights * thresholds[:, None])
+        return replace(problem, min_rate=rates)
+    return problem.with_budget(1 / np.maximum(thresholds * problem.power, 1.0))
+
+
+def _sum_rate(problem: Problem, thresholds: FloatArray, rf_chains: int) -> Relaxed:
+    return Relaxed(problem.at_full_power(), thresholds)
+
+
+def _convex(problem: Problem, thresholds: FloatArray, rf_chains: int) -> Relaxed:
+    return Relaxed(as_feasibility(problem, thresholds).at_full_power(), np.zeros(len(problem)))
+
+
+def _capacity(problem: Problem, thresholds: FloatArray, rf_chains: int) -> Relaxed:
+    return Relaxed(problem.at_full_power(), thresholds, linear=False)
+
+
+def power_price(problem: Problem, efficiency: FloatArray) -> FloatArray:
+    """(batch,): the sum rate that the whole budget must add, to keep an energy efficiency."""
+    return efficiency * problem.power / problem.amplifier_efficiency  # type: ignore[operator]
+
+
+def _energy_efficiency(problem: Problem, thresholds: FloatArray, rf_chains: int) -> Relaxed:
+    """With a share p of the budget, capacity is at most log det(I + t G) + max_u u log(p / (u t)).
+
+    That holds for any t, so one determinant serves every p. The channel's error is left out.
+    """
+    price = power_price(problem, thresholds) / np.maximum(problem.weights.max(axis=1), 1e-300)
+    served = np.arange(problem.channel.shape[1] + 1)
+    best = np.minimum(np.maximum(served, 1) / np.maximum(price * np.log(2), 1e-300)[:, None], 1.0)
+    likely = best[np.arange(len(problem)), np.minimum(problem.users, rf_chains)]
+    channel = problem.channel * np.sqrt(likely)[:, None, None]
+    plain = replace(problem.for_sum_rate(channel), min_rate=0 * problem.min_rate)
+    plain = replace(plain, weights=np.ones(problem.weights.shape))
+    share, offset = tangent(plain, rf_chains)
+    gains = served * np.log2(
+        best * (1 + TOLERANCE) / (np.maximum(served, 1) * (share * likely)[:, None])
+    )
+    net = np.where(
+        served <= problem.users[:, None], gains - price[:, None] * best * (served > 0), 0
+    )
+    return Relaxed(plain, offset + price * circuit_share(problem) - net.max(axis=1), linear=False)
+
+
+RELAXATIONS = {
+    "sum-rate": _sum_rate,
+    "min-power": _convex,
+    "max-min": _convex,
+    "energy-efficiency": _energy_efficiency,
+    "capacity": _capacity,
+}

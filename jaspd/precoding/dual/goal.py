@@ -1,0 +1,54 @@
+"""A problem as the kernels of `dual` take it."""
+
+from functools import cache
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaspd.arrays import FloatArray, IntArray
+from jaspd.precoding.dual.objectives import sum_rate
+from jaspd.precoding.jobs import Jobs
+from jaspd.problem.objectives.energy_efficiency import circuit_share
+from jaspd.problem.problem import Problem
+
+_NO_COSTS = np.zeros((0, 0))
+
+
+class Goal(NamedTuple):
+    """What the jobs on some samples are solved for.
+
+    Attributes:
+        rule: The objective's module in `objectives`.
+        costs: See the kernel.
+        unit: (samples,), what turns the kernel's utility into the objective's; None for 1.
+    """
+
+    rule: Any
+    costs: FloatArray
+    unit: FloatArray | None
+
+
+#: The goal of jobs that are made by `Jobs.of`.
+HIGHEST_RATE = Goal(sum_rate, _NO_COSTS, None)
+
+
+def jobs_and_goal(
+    problem: Problem, subsets: IntArray, sample: IntArray, subset: IntArray
+) -> tuple[Jobs, Goal]:
+    """For a problem with no padding. Limits on antennas are left out."""
+    rule, costs = _rule(problem.objective.name), _NO_COSTS
+    weights, unit = rule.weigh(problem)
+    if not rule.SPENDS_ALL:
+        costs = np.ones((len(problem), weights.shape[1] + 1))
+        if problem.csi_error is not None:
+            costs[:, :-1] /= 1 + problem.csi_error
+        if problem.circuit_power is not None:
+            costs[:, -1] = circuit_share(problem)
+    jobs = Jobs.of(problem, subsets, sample, subset)
+    return jobs._replace(weights=weights), Goal(rule, costs, unit)
+
+
+@cache
+def _rule(objective: str) -> Any:
+    return import_module(f"jaspd.precoding.dual.objectives.{objective.replace('-', '_')}")

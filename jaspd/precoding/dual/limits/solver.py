@@ -1,0 +1,120 @@
+"""Where the solves under antenna limits start, and when there have been enough of them."""
+
+import numpy as np
+
+from jaspd.arrays import FloatArray, IntArray
+from jaspd.precoding.dual import starts
+from jaspd.precoding.dual.limits.kernel import OBJECTIVES, Answers, Tasks, kernel
+from jaspd.precoding.dual.limits.uplink import workspace
+from jaspd.precoding.dual.restarts import FEW_USERS, ROUGH, Solves, solves_on_all_antennas
+from jaspd.precoding.jobs import FAILED, INFEASIBLE, SOLVED
+from jaspd.problem.objectives.energy_efficiency import circuit_share
+from jaspd.problem.problem import Problem
+from jaspd.problem.rates import sinr_for
+
+#: The priced problem keeps at least this share of its mean noise on every antenna.
+LEAST_NOISE = 1e-5
+#: How many ranked starts are tried where the priced problem promises more than was found.
+_RANKED = 6
+
+
+def solve_limited(problem: Problem) -> Answers:
+    """Start from the optimum under one total limit. If there are local optima, look further.
+
+    At the prices of the best point, the priced problem has only a total limit, and is at least as
+    good as the true one. If it is no better than that point, the search is over.
+    """
+    batch, users, antennas = problem.channel.shape
+    budget = np.minimum(allowed_together(problem), 1.0)
+    solves = solves_on_all_antennas(problem.with_budget(budget))
+    relaxed, best = solves.thorough(), Answers.none(batch, users, antennas)
+    best.outcome[relaxed.outcome == INFEASIBLE] = INFEASIBLE
+    powers = np.where((relaxed.outcome == SOLVED)[:, None], relaxed.powers, 1 / users)
+    rows = np.flatnonzero(relaxed.outcome != INFEASIBLE)
+    _improve(problem, best, rows, (powers * budget[:, None])[rows])
+    if len(rows := np.flatnonzero(best.outcome == FAILED)):
+        _improve(problem, best, rows, np.outer(budget[rows], np.full(users, 1 / users)))
+    if solves.goal.rule.CONVEX or users == 1:
+        return best
+
+    rows = np.flatnonzero(best.outcome == SOLVED)
+    while len(rows):
+        before, prices = best.utility[rows], best.prices[rows]
+        some = problem.take(rows)
+        reached = some.measure(best.precoder[rows])
+        spent = reached.power / some.power
+        solves = solves_on_all_antennas(_priced(some, prices, best.powers[rows], spent))
+        bound = solves.thorough()
+        gap = np.flatnonzero(~(bound.utility <= reached.sum_rate * (1 + 2 * ROUGH)))
+        if not len(gap):
+            break
+        ranked = _starts(solves, gap)
+        for place in range(ranked.shape[1]):
+            at = gap[real := ranked[:, place, 0] > 0]
+            _improve(problem, best, rows[at], ranked[real, place] * spent[at, None], prices[at])
+        rows = rows[best.utility[rows] > before * (1 + ROUGH)]
+    return best
+
+
+def allowed_together(problem: Problem, prices: FloatArray | float = 1.0) -> FloatArray:
+    """(batch,): the sum of the groups' limits, each times the price of its (batch, M) antennas."""
+    assert problem.antenna_group is not None
+    sizes = (problem.antenna_group[:, :, None] == problem.antenna_group[:, None]).sum(axis=2)
+    return (prices * problem.antenna_power / sizes).sum(axis=1)  # type: ignore[operator]
+
+
+def _priced(problem: Problem, prices: FloatArray, powers: FloatArray, spent: FloatArray) -> Problem:
+    """The sum rate under the priced limit. A channel's error counts as it does at these powers."""
+    error = np.zeros(powers.shape) if problem.csi_error is None else problem.csi_error
+    noise = prices[:, :-1] + (prices[:, -1] + (error * powers).sum(axis=1))[:, None]
+    noise += LEAST_NOISE * noise.mean(axis=1, keepdims=True)
+    cost = 1 + error * spent[:, None]
+    gains = (powers * cost).sum(axis=1)[:, None, None] / (cost[:, :, None] * noise[:, None])
+    return problem.for_sum_rate(problem.channel * np.sqrt(gains))
+
+
+def _starts(solves: Solves, rows: IntArray) -> FloatArray:
+    """(len(rows), count, users): the priced problem's optimum, and then its most promising sets."""
+    users, best = solves.jobs.channel.shape[1], solves.best
+    some = solves.take(rows)
+    sets = (
+        starts.EVERY_SET
+        if users <= FEW_USERS
+        else starts.FLIPS
+        if some.large
+        else starts.NEIGHBOURS
+    )
+    ranked = some.starts(min(_RANKED, 2**users - 1), sets, skip_found=True)
+    optimum = np.where((best.outcome[rows] == SOLVED)[:, None], best.powers[rows], 0.0)
+    return np.concatenate([optimum[:, None], ranked], axis=1)
+
+
+def _improve(
+    problem: Problem,
+    best: Answers,
+    rows: IntArray,
+    powers: FloatArray,
+    prices: FloatArray | None = None,
+) -> None:
+    """Solve the problems at `rows` from one start each, and keep in `best` what is better."""
+    if not len(rows):
+        return
+    some = problem.take(rows)
+    batch, users, antennas = some.channel.shape
+    arrays = (
+        some.channel,
+        sinr_for(some.min_rate),
+        some.weights,
+        np.zeros(powers.shape) if some.csi_error is None else some.csi_error,
+        some.antenna_group,
+        some.antenna_power,
+        circuit_share(some) if some.objective.counts_circuits else np.zeros(batch),
+        powers,
+        np.zeros((batch, antennas + 1)) if prices is None else prices,
+    )
+    tasks = Tasks(OBJECTIVES.index(some.objective.name), *(np.array(a, order="C") for a in arrays))
+    found = Answers.none(batch, users, antennas)
+    kernel()(tasks, workspace(users, antennas), found)
+    better = (found.utility > best.utility[rows]) | (best.outcome[rows] == FAILED)
+    for field in range(len(best)):
+        best[field][rows[better]] = found[field][better]

@@ -1,0 +1,110 @@
+"""Energy efficiency: the sum rate R(p), with p moved to where R / (p + circuit) peaks."""
+
+from math import sqrt
+
+from jaspd.arrays import FloatArray
+from jaspd.jit.compiling import helper
+from jaspd.jit.lanes import (
+    Lanes,
+    Table,
+    bits,
+    larger,
+    magnitude,
+    smaller,
+    spread,
+    where,
+)
+from jaspd.precoding.dual import spending
+from jaspd.precoding.dual.step import (
+    CIRCUIT,
+    DAMPING,
+    HELD,
+    LAST_CHANGE,
+    LEVEL,
+    MAX_STEPS,
+    MIN_SINR,
+    NEXT_SPENT,
+    NOISE_SHARE,
+    ROUNDING,
+    SINR,
+    SPENT,
+    STEPS,
+    TARGET,
+    UNIT,
+    WEIGHT,
+    weighted_rate,
+)
+from jaspd.problem.problem import Problem
+
+CONVEX, SPENDS_ALL = False, False
+
+#: The longest step in log p. Its approximate exponential is 9.
+_LONGEST = 1.6
+
+
+def weigh(problem: Problem) -> tuple[FloatArray, FloatArray | None]:
+    """The kernel counts the power consumed in budgets, before the amplifiers."""
+    assert problem.amplifier_efficiency is not None
+    return problem.weights, problem.amplifier_efficiency / problem.power
+
+
+@helper
+def begin(
+    size: int,
+    gram: FloatArray,
+    weights: FloatArray,
+    user: FloatArray,
+    lane: FloatArray,
+    at: int,
+    fresh: bool,
+) -> None:
+    """Start from about the best p of a lone user."""
+    lane[LAST_CHANGE, at], lane[DAMPING, at] = 0.0, 1.0
+    if fresh:
+        gain = 0.0
+        for k in range(size):
+            gain += gram[k, k, at] / user[NOISE_SHARE, k, at]
+        circuit = lane[CIRCUIT, at]
+        lane[NEXT_SPENT, at] = min(max(circuit / 4, size * sqrt(circuit / gain)), 1.0)
+
+
+@helper
+def step(
+    size: int, squares: Table, user: Table, lane: Table, tolerance: float
+) -> tuple[int, int, int]:
+    """See the package."""
+    settled, met, proven = spending.trade_at_next(size, squares, user, lane, tolerance)
+    spent, elasticity = lane[SPENT], spending.elasticity(size, user)
+    rate, slope = (
+        larger(weighted_rate(size, user[WEIGHT], user[SINR]), 1e-90),
+        elasticity / lane[HELD],
+    )
+    width = spread(0.0)
+    for k in range(size):
+        width += where(user[TARGET, k] > user[MIN_SINR, k], user[WEIGHT, k], 0.0)
+
+    # At the peak, d log R / d log p equals the amplifiers' share of the power consumed.
+    marginal = elasticity / lane[LEVEL]
+    earned, paid = marginal / rate, spent / (spent + lane[CIRCUIT])
+    mismatch = 2.0 * (earned - paid) / (earned + paid)
+    curvature = earned - paid + 2.0 * (1.0 - slope) + marginal / where(width > 0.0, width, 1.0)
+    change = mismatch / larger(curvature, magnitude(mismatch) * (1 / _LONGEST) + 1e-12)
+    undone = change * lane[LAST_CHANGE] < -0.5 * lane[LAST_CHANGE] * lane[LAST_CHANGE]
+    damping = lane[DAMPING] = where(undone, 0.5 * lane[DAMPING], smaller(1.25 * lane[DAMPING], 1.0))
+    lane[LAST_CHANGE] = change
+
+    least = spending.least_factor(lane, slope)
+    factor = smaller(larger((2.0 + change) / (2.0 - change), least), 1.0 / spent)
+    flat = (
+        magnitude((earned - paid) * (factor - 1.0)) * rate
+        <= (tolerance + lane[ROUNDING]) * rate + 1e-80
+    )
+    factor = where(flat, 1.0, (2.0 + damping * change) / (2.0 - damping * change))
+    lane[NEXT_SPENT] = smaller(spent * larger(factor, least), 1.0)
+    return bits((settled & flat) | (lane[STEPS] >= MAX_STEPS)) | proven, bits(met), proven
+
+
+@helper
+def utility(size: int, weights: Table, sinr: Table, lane: Table) -> Lanes:
+    """The sum rate in bit/s/Hz, over the power consumed."""
+    return weighted_rate(size, weights, sinr) * lane[UNIT] / (lane[SPENT] + lane[CIRCUIT])

@@ -1,0 +1,118 @@
+"""Max-min fairness: aim at the highest common level, rate over weight, that the power buys."""
+
+import numpy as np
+
+from jaspd.arrays import FloatArray
+from jaspd.jit.compiling import helper
+from jaspd.jit.lanes import (
+    Lanes,
+    Table,
+    bits,
+    expm1,
+    larger,
+    log1p,
+    magnitude,
+    smaller,
+    spread,
+    where,
+)
+from jaspd.precoding.dual.step import (
+    HELD,
+    MAX_STEPS,
+    MIN_SINR,
+    NEEDED,
+    PRICE,
+    ROUNDING,
+    SINR,
+    STEPS,
+    TARGET,
+    UNIT,
+    WEIGHT,
+    advance,
+    linearise,
+)
+from jaspd.problem.problem import Problem
+
+CONVEX, SPENDS_ALL = True, True
+
+#: Above any level, in nats, that float64 can resolve.
+_HIGHEST = 100.0
+
+
+def weigh(problem: Problem) -> tuple[FloatArray, FloatArray | None]:
+    """The heaviest weight becomes 1."""
+    heaviest = np.maximum(problem.weights.max(axis=1), 1e-300)
+    return problem.weights / heaviest[:, None], 1 / heaviest
+
+
+@helper
+def begin(
+    size: int,
+    gram: FloatArray,
+    weights: FloatArray,
+    user: FloatArray,
+    lane: FloatArray,
+    at: int,
+    fresh: bool,
+) -> None:
+    """A user with a weight who hears none of the antennas leaves a level of nothing."""
+    for k in range(size):
+        if weights[k] > 0 and user[WEIGHT, k, at] == 0:
+            lane[UNIT, at] = 0.0
+
+
+@helper
+def step(
+    size: int, squares: Table, user: Table, lane: Table, tolerance: float
+) -> tuple[int, int, int]:
+    """See the package."""
+    linearise(size, squares, user, lane)
+    reached = _level(size, user[WEIGHT], user[SINR])
+    level = _aim(size, user, lane, reached)
+    met, proven = advance(size, squares, user, lane)
+    settled = met & (magnitude(level - reached) <= reached * (tolerance + 1e-10 + lane[ROUNDING]))
+    return bits(settled | (lane[STEPS] >= MAX_STEPS)) | proven, bits(settled), proven
+
+
+@helper
+def utility(size: int, weights: Table, sinr: Table, lane: Table) -> Lanes:
+    """The level, in bit/s/Hz."""
+    return _level(size, weights, sinr) * lane[UNIT]
+
+
+@helper
+def _level(size: int, weights: Table, sinr: Table) -> Lanes:
+    level = spread(_HIGHEST)
+    for k in range(size):
+        level = smaller(where(weights[k] > 0.0, log1p(sinr[k]) / weights[k], level), level)
+    return level
+
+
+@helper
+def _aim(size: int, user: Table, lane: Table, level: Lanes) -> Lanes:
+    """Set the targets, and give their level. The search for it starts from `level`."""
+    spare, extra, cost = lane[HELD] - lane[NEEDED], user[TARGET], spread(0.0)
+    for _ in range(3):
+        cost = total = slope = spread(0.0)
+        for k in range(size):
+            sinr = expm1(user[WEIGHT, k] * level)
+            # A user who is all but at the minimum rate sets the level as much as one above it.
+            free = (user[WEIGHT, k] > 0.0) & (sinr >= user[MIN_SINR, k] * (1 - 1e-6))
+            extra[k] = larger(sinr - user[MIN_SINR, k], 0.0)
+            cost += user[PRICE, k] * extra[k]
+            marginal = where(free, user[PRICE, k] * (1.0 + sinr), 0.0)
+            total += marginal
+            slope += marginal * user[WEIGHT, k]
+        # Newton's method on the log of the cost, which is exact where the weights are equal.
+        excess = cost - larger(spare, 0.0)
+        ratio = log1p(magnitude(excess) / where(excess > 0.0, total - excess, total))
+        change = where(slope > 0.0, ratio * total / slope, 0.0)
+        level = smaller(larger(level + where(excess > 0.0, -1.0 * change, change), 0.0), _HIGHEST)
+
+    # With no extra to scale, or no power to spare, aim at the same share of each minimum rate.
+    scaled = (cost > 0.0) & (spare > 0.0)
+    share = where(scaled, 1.0, smaller(lane[HELD] / lane[NEEDED], 1e100))
+    scale = where(scaled, spare / cost, 0.0)
+    for k in range(size):
+        user[TARGET, k] = share * user[MIN_SINR, k] + scale * extra[k]
+    return where(slope > 0.0, level, _HIGHEST)

@@ -1,0 +1,77 @@
+"""The least power: every SINR is the same multiple of its minimum, and p brings that to 1."""
+
+import numpy as np
+
+from jaspd.arrays import FloatArray
+from jaspd.jit.compiling import helper
+from jaspd.jit.lanes import (
+    Lanes,
+    Table,
+    bits,
+    magnitude,
+    smaller,
+)
+from jaspd.precoding.dual import spending
+from jaspd.precoding.dual.step import (
+    HELD,
+    LEAST,
+    MAX_STEPS,
+    MIN_SINR,
+    NEXT_POWER,
+    NEXT_SPENT,
+    NOISE_SHARE,
+    ROUNDING,
+    SPENT,
+    STEPS,
+)
+from jaspd.problem.problem import Problem
+
+CONVEX, SPENDS_ALL = True, False
+
+
+def weigh(problem: Problem) -> tuple[FloatArray, FloatArray | None]:
+    """Nobody has a use for more than the minimum rate."""
+    return np.zeros(problem.weights.shape), 1 / problem.power
+
+
+@helper
+def begin(
+    size: int,
+    gram: FloatArray,
+    weights: FloatArray,
+    user: FloatArray,
+    lane: FloatArray,
+    at: int,
+    fresh: bool,
+) -> None:
+    """Start from what each user would need alone, times the number of users."""
+    if fresh:
+        total = 0.0
+        for k in range(size):
+            total += user[MIN_SINR, k, at] / gram[k, k, at]
+        spent = 0.0
+        for k in range(size):
+            alone = user[MIN_SINR, k, at] / gram[k, k, at]
+            user[NEXT_POWER, k, at] = max(alone / total, user[LEAST, k, at])
+            spent += alone * user[NOISE_SHARE, k, at]
+        lane[NEXT_SPENT, at] = min(size * spent, 1.0)
+
+
+@helper
+def step(
+    size: int, squares: Table, user: Table, lane: Table, tolerance: float
+) -> tuple[int, int, int]:
+    """See the package."""
+    _, met, proven = spending.trade_at_next(size, squares, user, lane, tolerance)
+    slope = spending.elasticity(size, user) / lane[HELD]
+    factor = spending.least_factor(lane, slope)
+    lane[NEXT_SPENT] = smaller(lane[SPENT] * factor, 1.0)
+    change = magnitude(lane[NEXT_SPENT] - lane[SPENT])
+    settled = met & (change <= lane[SPENT] * (tolerance + lane[ROUNDING] / slope))
+    return bits(settled | (lane[STEPS] >= MAX_STEPS)) | proven, bits(settled), proven
+
+
+@helper
+def utility(size: int, weights: Table, sinr: Table, lane: Table) -> Lanes:
+    """The budget over the power spent."""
+    return 1.0 / lane[SPENT]

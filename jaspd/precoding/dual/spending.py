@@ -1,0 +1,70 @@
+"""Steps that also change p, the share of the budget that is spent.
+
+At any one p, the problem is that of the whole budget on a channel whose row k is times
+sqrt(p / (1 + csi_error_k p)). So the users' powers are traded as ever, and p takes a Newton step of
+its own. Rows come scaled for p = 1, and NOISE_SHARE is 1 / (1 + csi_error_k).
+"""
+
+from jaspd.jit.compiling import helper
+from jaspd.jit.lanes import (
+    Lanes,
+    Mask,
+    Table,
+    bits,
+    larger,
+    root,
+    spread,
+)
+from jaspd.precoding.dual.step import (
+    ELASTICITY,
+    HELD,
+    NEEDED,
+    NEXT_SPENT,
+    NOISE_SHARE,
+    POWER,
+    PRICE,
+    SPENT,
+    trade,
+)
+
+#: Where the SINRs seem to have saturated, p grows by at most this many times what they lack.
+_MOST_GROWTH = 30.0
+
+
+@helper
+def trade_at_next(
+    size: int, squares: Table, user: Table, lane: Table, tolerance: float
+) -> tuple[Mask, Mask, int]:
+    """`trade`, at the next p. The fourth of `squares` is G at the whole budget."""
+    spent = lane[SPENT] = lane[NEXT_SPENT]
+    amplitude = user[PRICE]
+    for i in range(size):
+        per_noise = 1.0 / (user[NOISE_SHARE, i] * (1.0 - spent) + spent)
+        amplitude[i], user[ELASTICITY, i] = (
+            root(spent * per_noise),
+            user[NOISE_SHARE, i] * per_noise,
+        )
+        for j in range(i + 1):
+            both = amplitude[i] * amplitude[j]
+            squares[0, i, j], squares[0, j, i] = squares[3, i, j] * both, squares[3, j, i] * both
+    settled, met, proven = trade(size, squares, user, lane, tolerance)
+    return settled, met, proven & bits(spent >= 1.0)
+
+
+@helper
+def elasticity(size: int, user: Table) -> Lanes:
+    """By what share the users' powers, over their noise and channel error, grow with p."""
+    total = spread(0.0)
+    for k in range(size):
+        total += user[POWER, k] * user[ELASTICITY, k]
+    return total
+
+
+@helper
+def least_factor(lane: Table, slope: Lanes) -> Lanes:
+    """By what p must be multiplied to just meet the minimum rates.
+
+    The SINRs are taken to grow as p / (1 + c p), with `slope` their present d log SINR / d log p.
+    """
+    lack = lane[NEEDED] / lane[HELD]
+    return lack * slope / larger(1.0 - lack + lack * slope, slope * (1 / _MOST_GROWTH))

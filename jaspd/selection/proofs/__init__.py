@@ -1,0 +1,1 @@
+"""Bounds on the best of all subsets and precoders, one way for each kind of objective."""

@@ -1,0 +1,69 @@
+"""The proof of any other problem: solve each subset that screening leaves, and then bound it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from jaspd.arrays import FloatArray, IntArray, chunks
+from jaspd.bounds.branch_and_bound import inside
+from jaspd.bounds.relaxation import total_only
+from jaspd.bounds.screening import screen
+from jaspd.precoding.dual.scan import first
+from jaspd.problem.problem import Problem
+from jaspd.problem.rates import TOLERANCE
+from jaspd.problem.subsets import Subsets
+from jaspd.selection.proofs import convex, priced
+from jaspd.selection.proofs.convex import CLOSEST
+from jaspd.selection.proofs.incumbent import Incumbent
+
+#: The most channel entries in hand at once.
+_ENTRIES = 2**18
+
+
+def cover(
+    problem: Problem, subsets: Subsets | None, held: Incumbent, gap: float, effort: int
+) -> None:
+    """See `bound_optimum`."""
+    (batch, users, antennas), chains = problem.channel.shape, held.chosen.shape[1]
+    bound, exact = _BOUNDS[problem.objective.name]
+    slack = 1 + min(inside(gap), CLOSEST if exact else np.inf)
+    thresholds = np.maximum(held.lower, 0) * slack
+    if subsets is not None:
+        runs = screen(problem, subsets, thresholds)
+    else:
+        runs = iter([(np.arange(batch), np.tile(np.arange(antennas), (batch, 1)))])
+        if antennas > chains:  # What all the antennas together cannot do, no subset can.
+            spread = antennas / chains if problem.objective.one_receiver else 1.0
+            problem = total_only(problem, chains)
+            problem = replace(problem, channel=problem.channel * np.sqrt(spread))
+    for every_row, every_subset in runs:
+        for run in chunks(len(every_row), _ENTRIES // (users * every_subset.shape[1])):
+            rows, chosen = every_row[run], every_subset[run]
+            own = problem.objective.utility(first(problem, rows, chosen)[0])
+            better = np.flatnonzero(own > held.lower[rows] * (1 + 1e-7))
+            highest = np.full(batch, -np.inf)
+            np.maximum.at(highest, rows[better], own[better])
+            better = better[own[better] >= highest[rows[better]]]
+            held.offer(rows[better], chosen[better])
+            np.maximum.at(held.upper, rows, bound(problem, rows, chosen, own, held, gap, effort))
+        thresholds[:] = np.maximum(held.lower, 0) * slack
+    if subsets is not None:
+        np.maximum(held.upper, thresholds, out=held.upper, where=held.lower >= 0)
+
+
+def _own_value(
+    problem: Problem, rows: IntArray, chosen: IntArray, own: FloatArray, *_: object
+) -> FloatArray:
+    """With a fixed precoder there is only rounding to allow for."""
+    return own * (1 + TOLERANCE)
+
+
+#: For each objective: what bounds some subsets, and whether the gap can be all but closed.
+_BOUNDS: dict[str, tuple[Callable[..., FloatArray], bool]] = {
+    "sum-rate": (priced.bound, False),
+    "energy-efficiency": (priced.bound, False),
+    "min-power": (convex.bound, True),
+    "max-min": (convex.bound, True),
+    "capacity": (_own_value, True),
+}

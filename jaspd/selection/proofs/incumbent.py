@@ -1,0 +1,60 @@
+"""What a proof has so far: the best precoders known, and bounds on all that it has looked at."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaspd.arrays import FloatArray, IntArray
+from jaspd.precoding.precode import solve
+from jaspd.precoding.solvers import DEFAULT
+from jaspd.problem.problem import Problem
+from jaspd.problem.results import Precoding, statuses
+
+
+class Incumbent:
+    """For each problem of a batch.
+
+    Attributes:
+        chosen: (batch, M), the antennas of each precoder that was found here; -1s for the others.
+        upper: A utility that nothing covered so far exceeds; -inf if none of it is feasible.
+        boxes: How many branch and bound has made.
+    """
+
+    def __init__(self, problem: Problem, best: Precoding) -> None:
+        self._problem, self._first = problem, best
+        self._fields = {name: held.copy() for name, held in vars(best).items() if held is not None}
+        self.chosen: IntArray = np.full(best.precoder.shape[:2], -1)
+        self.upper, self.boxes = np.full(len(problem), -np.inf), np.zeros(len(problem), np.int64)
+
+    @property
+    def lower(self) -> FloatArray:
+        """The best utility known; -inf for none."""
+        return np.fmax(self._problem.objective.utility(self._fields["value"]), -np.inf)
+
+    def offer(self, rows: IntArray, antennas: IntArray, rates: FloatArray | None = None) -> None:
+        """Solve the problems `rows` on their (len(rows), M) antennas, and keep what is better.
+
+        Args:
+            rates: Those of a point that is said to exist. With them as its minimum rates, the
+                solver cannot settle for less.
+        """
+        if not len(rows) or antennas.shape[1] != self.chosen.shape[1]:
+            return
+        goal = self._problem.take(rows, antennas)
+        if rates is not None:
+            goal = replace(goal, min_rate=np.maximum(goal.min_rate, rates))
+        found = solve(goal, DEFAULT)
+        scores = goal.objective.utility(found.value)
+        better = np.flatnonzero(found.feasible & ~(scores <= self.lower[rows] * (1 + 1e-9)))
+        better = better[np.lexsort((-scores[better], rows[better]))]
+        better = better[np.diff(rows[better], prepend=-1) > 0]
+        self.chosen[rows[better]] = antennas[better]
+        for name, values in self._fields.items():
+            values[rows[better]] = getattr(found, name)[better]
+
+    @property
+    def best(self) -> Precoding:
+        """Once all subsets are covered."""
+        best = replace(self._first, **self._fields)
+        infeasible = (best.status == "infeasible") | np.isneginf(self.upper)
+        return replace(best, status=statuses(best.feasible, infeasible))

@@ -1,0 +1,125 @@
+"""Energy efficiency, and antenna limits, as sum-rate problems for branch and bound.
+
+Any prices turn the antennas' limits into one total limit that every precoder within them keeps.
+Those of the best point known make it tightest, but the priced problem may still do better than the
+true one. The bound is then wider than was asked for.
+
+An efficiency is out of reach if the sum rate, less the power at the price that this efficiency
+sets, is under what the circuits cost (Dinkelbach). A made-up user, alone on a made-up antenna,
+earns that price for all power that the others leave.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaspd.arrays import FloatArray, IntArray
+from jaspd.bounds.branch_and_bound import Bounds, inside
+from jaspd.bounds.relaxation import power_price
+from jaspd.precoding.dual.limits.solver import LEAST_NOISE, allowed_together, solve_limited
+from jaspd.problem.objectives.energy_efficiency import circuit_share
+from jaspd.problem.problem import Problem
+from jaspd.problem.rates import TOLERANCE
+from jaspd.selection.proofs.incumbent import Incumbent
+
+#: The made-up user's SNR. Its rate is linear in its power to an eighth of this.
+_MADE_UP_SNR = 1e-6
+#: The share of an efficiency's gap that is left to branch and bound.
+_SHARE_OF_GAP = 0.02
+
+
+def bound(
+    problem: Problem,
+    rows: IntArray,
+    chosen: IntArray,
+    own: FloatArray,
+    held: Incumbent,
+    gap: float,
+    effort: int,
+) -> FloatArray:
+    """As `convex.bound`. Subsets share what is left of `effort`, and the hardest get more."""
+    pairs = problem.take(rows, chosen)
+    prices, upper, open_ = _prices(pairs), np.full(len(rows), np.inf), np.arange(len(rows))
+    for share in (4, 2, 1):
+        some, owners = pairs.take(open_), rows[open_]
+        known = np.fmax(own[open_], held.lower[owners])
+        if problem.objective.counts_circuits:
+            claim = known.clip(0) * (1 + inside(gap))
+            priced, rates = _dinkelbach(some, prices[open_], claim)
+            inner = _SHARE_OF_GAP * gap
+            lower = np.where(known >= 0, rates / (1 + inner), -np.inf)
+        else:
+            priced, lower, inner = _priced(some, prices[open_])[0], known, gap
+
+        everything = np.tile(np.arange(priced.channel.shape[2]), (len(open_), 1))
+        bounds = Bounds.starting(priced, lower, everything.shape[1])
+        each = (effort - held.boxes[owners]).clip(0) // (share * np.bincount(owners)[owners])
+        bounds.boxes[:] = effort - each
+        bounds.cover(priced, np.arange(len(open_)), everything, inner, effort)
+        np.add.at(held.boxes, owners, bounds.boxes - (effort - each))
+        found = bounds.upper
+        if problem.objective.counts_circuits:
+            excess = claim + np.maximum(found - rates, 0) / some.circuit_power
+            found = np.where(np.isneginf(found), found, excess)
+        upper[open_] = np.minimum(upper[open_], found)
+
+        before, met = held.lower, np.flatnonzero(bounds.antennas[:, 0] >= 0)
+        rates_met = bounds.user_rates[met, -some.min_rate.shape[1] :]
+        held.offer(owners[met], chosen[open_[met]], rates_met)
+        hopeful = (held.lower > before)[owners] | (bounds.boxes >= effort - 1)
+        wide = upper[open_] > np.fmax(known, held.lower[owners]) * (1 + gap)
+        if not len(open_ := open_[hopeful & wide]):
+            break
+    return upper
+
+
+def _prices(pairs: Problem) -> FloatArray:
+    """(count, M + 1), of each antenna's group and of the total, in bit/s/Hz a budget."""
+    prices = np.zeros((len(pairs), pairs.channel.shape[2] + 1))
+    if pairs.antenna_power is not None:
+        for rows, some in pairs.by_users():
+            prices[rows] = np.nan_to_num(solve_limited(some).prices / np.log(2), posinf=0).clip(0)
+        prices[:, -1] += LEAST_NOISE * prices[:, :-1].mean(axis=1)
+    return prices
+
+
+def _priced(
+    pairs: Problem, prices: FloatArray, most: FloatArray | float = 1.0
+) -> tuple[Problem, FloatArray]:
+    """The sum rate under the priced limit, and that limit, if the total is at `most`."""
+    total = np.where(prices.any(axis=1), prices[:, -1], 1.0)
+    limit = total * most
+    if pairs.antenna_power is not None:
+        limit += allowed_together(pairs, prices[:, :-1])
+    gains = limit[:, None] / (prices[:, :-1] + total[:, None])
+    return pairs.for_sum_rate(pairs.channel * np.sqrt(gains)[:, None]), limit
+
+
+def _dinkelbach(
+    pairs: Problem, prices: FloatArray, claim: FloatArray
+) -> tuple[Problem, FloatArray]:
+    """A problem with the made-up user first, and sum rates. The claim holds if none exceeds those.
+
+    Any excess, over the circuits' power, bounds by how much the claim is passed.
+    """
+    price, circuit = np.maximum(power_price(pairs, claim), 1e-100), circuit_share(pairs)
+    # Past this share of the budget, not even users who each had all of it would earn its price.
+    gains, most = (np.abs(pairs.channel) ** 2).sum(axis=2), np.full(len(pairs), 1 + TOLERANCE)
+    for _ in range(8):
+        rates = (pairs.weights * np.log1p(gains * most[:, None])).sum(axis=1) / np.log(2)
+        most = np.minimum(np.maximum(rates / price - circuit, 1e-3 * most), most)
+    most = np.minimum(most, 1.0)
+
+    prices = np.column_stack([prices[:, :-1], np.maximum(prices[:, -1], price)])
+    real, limit = _priced(pairs, prices, most)
+    channel = np.pad(real.channel, ((0, 0), (1, 0), (1, 0)))
+    channel[:, 0, 0] = np.sqrt(_MADE_UP_SNR)
+    weight = limit * np.log(2) / np.log1p(_MADE_UP_SNR)
+    problem = replace(
+        real,
+        channel=channel,
+        users=real.users + 1,
+        min_rate=np.pad(real.min_rate, ((0, 0), (1, 0))),
+        weights=np.column_stack([weight, real.weights]),
+    )
+    return problem, price * (most + circuit)

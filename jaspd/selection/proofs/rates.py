@@ -1,0 +1,34 @@
+"""The sum rate under a total budget: branch and bound over subsets and uplink powers together."""
+
+import numpy as np
+
+from jaspd.bounds.branch_and_bound import Bounds, inside
+from jaspd.bounds.screening import screen
+from jaspd.problem.problem import Problem
+from jaspd.problem.subsets import Subsets
+from jaspd.selection.proofs.incumbent import Incumbent
+
+
+def cover(
+    problem: Problem, subsets: Subsets | None, held: Incumbent, gap: float, effort: int
+) -> None:
+    """See `bound_optimum`."""
+    problem, (batch, _, antennas) = problem.at_full_power(), problem.channel.shape
+    bounds = Bounds.starting(problem, held.lower, held.chosen.shape[1])
+    if subsets is None:
+        bounds.cover(
+            problem, np.arange(batch), np.tile(np.arange(antennas), (batch, 1)), gap, effort
+        )
+    else:
+        thresholds = np.maximum(bounds.lower, 0) * (1 + inside(gap))
+        for rows, chosen in screen(problem, subsets, thresholds):
+            bounds.cover(problem, rows, chosen, gap, effort)
+            thresholds[rows] = np.maximum(bounds.lower[rows], 0) * (1 + inside(gap))
+        np.maximum(bounds.upper, thresholds, out=bounds.upper, where=bounds.lower >= 0)
+    held.upper, held.boxes = bounds.upper, bounds.boxes
+
+    rows = np.flatnonzero(bounds.antennas[:, 0] >= 0)
+    held.offer(rows, bounds.antennas[rows], bounds.user_rates[rows])
+    held.offer(rows, bounds.antennas[rows])
+    rows = np.flatnonzero(bounds.unsettled[:, 0] >= 0)
+    held.offer(rows, bounds.unsettled[rows])
