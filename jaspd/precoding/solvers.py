@@ -14,7 +14,7 @@ from jaspd.precoding.users_solver import unloaded_solver, users_solver
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import user_rates
-from jaspd.problem.setting import Setting
+from jaspd.problem.setting import FEATURES, Setting
 from jaspd.user_code.function import names_code, user_function
 
 #: A built-in's name; or a user's callable, `module:function` or `file.py:function`.
@@ -52,6 +52,8 @@ def _zf_starts(users: int) -> int:
     return 60
 
 
+_PRECODED = ("sum-rate", "min-power", "max-min", "energy-efficiency")
+
 SOLVERS = {
     "dual": Solver(
         "dual",
@@ -76,6 +78,15 @@ SOLVERS = {
         Cost(0.002, 0.008, 4),
         optimises=True,
         set_up=partial(_call, "sca.backend", "dc_backend"),
+    ),
+    "cvxpy": Solver(
+        "cvxpy",
+        partial(_call, "cvx.solver", "solve"),
+        Cost(0.02, 0.1, 3),
+        objectives=_PRECODED,
+        features=FEATURES,
+        optimises=True,
+        auditors=("dual",),
     ),
     "zf": Solver(
         "zf",

@@ -6,7 +6,7 @@ so we take that map from cvxpy once, and call the solver ourselves. This is the 
 knows cvxpy's internals.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cache
@@ -37,10 +37,14 @@ _ONE_AT_A_TIME = Lock()
 
 @dataclass(frozen=True)
 class Answer:
-    """A solver's last point, by variable, and whether it claims that the point is optimal."""
+    """A solver's last point, by variable, and whether it claims that the point is optimal.
+
+    `accurate` says that it does so to its full tolerance, and not only to a reduced one.
+    """
 
     variables: Values
     optimal: bool
+    accurate: bool = False
 
 
 class Program:
@@ -101,18 +105,19 @@ class Program:
             ladder = (*ladder[1:], ladder[0])  # The quickest settings cost `dc` two digits.
         for settings in ladder:
             try:
-                point, optimal = call(data[:columns], matrix, offset, settings)
+                point, optimal, accurate = call(data[:columns], matrix, offset, settings)
             except BaseException as error:
                 # A Rust panic is no Exception, and its class cannot be imported.
                 if isinstance(error, Exception) or type(error).__name__ == "PanicException":
                     continue
                 raise
             if np.isfinite(point).all():
-                yield Answer({name: point[at] for name, at in self._variables.items()}, optimal)
+                variables = {name: point[at] for name, at in self._variables.items()}
+                yield Answer(variables, optimal, accurate)
 
     def _clarabel(
         self, cost: FloatArray, matrix: Any, offset: FloatArray, options: dict[str, Any]
-    ) -> tuple[FloatArray, bool]:
+    ) -> tuple[FloatArray, bool, bool]:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.max_threads = 1
@@ -128,11 +133,12 @@ class Program:
         result = clarabel.DefaultSolver(
             self._no_quadratic, cost, matrix, offset, cones, settings
         ).solve()
-        return np.array(result.x), str(result.status) in ("Solved", "AlmostSolved")
+        status = str(result.status)
+        return np.array(result.x), status in ("Solved", "AlmostSolved"), status == "Solved"
 
     def _ecos(
         self, cost: FloatArray, matrix: Any, offset: FloatArray, options: dict[str, Any]
-    ) -> tuple[FloatArray, bool]:
+    ) -> tuple[FloatArray, bool, bool]:
         import ecos  # It is installed only where it has a wheel.
 
         cones = {"l": self._cones.nonneg, "q": self._cones.soc, "e": self._cones.exp}
@@ -141,11 +147,11 @@ class Program:
         flag = result["info"]["exitFlag"]
         if flag == _ECOS_INTERRUPTED:
             raise KeyboardInterrupt
-        return result["x"], flag in (0, 10)
+        return result["x"], flag in (0, 10), flag == 0
 
 
 @cache
-def compiled(formulate: Callable[[int], cp.Problem], users: int, solver: str) -> Program:
-    """The program for one number of users, built on first use."""
+def compiled(formulate: Callable[[Any], cp.Problem], size: Hashable, solver: str) -> Program:
+    """The program for one size, such as a number of users, built on first use."""
     with _ONE_AT_A_TIME:
-        return Program(formulate(users), solver)
+        return Program(formulate(size), solver)
