@@ -1,18 +1,65 @@
-"""The powers at which beams of fixed directions give exactly the SINRs asked for."""
+"""The powers of beams whose directions are fixed."""
 
 import numpy as np
 
-from jaspd.arrays import ComplexArray, FloatArray
+from jaspd.arrays import BoolArray, ComplexArray, FloatArray
+from jaspd.problem.objectives.max_min import MAX_MIN
+from jaspd.problem.objectives.min_power import MIN_POWER
 from jaspd.problem.problem import Problem
+from jaspd.problem.rates import sinr_for
+
+_BISECTIONS = 40
+
+
+def served_users(problem: Problem) -> BoolArray:
+    """(batch, K): who needs a beam. At the least power, only those with a minimum rate do."""
+    wanted = 0.0 if problem.objective == MIN_POWER else problem.weights
+    return problem.min_rate + wanted > 0
+
+
+def allocate(problem: Problem, beams: ComplexArray) -> ComplexArray:
+    """Precoders with the directions of (batch, M, K) `beams`; NaN where no powers will do.
+
+    For `min-power` and `max-min`, the powers are the best for those directions. For the sum rate
+    they are the beams' own, all scaled down by one factor if an antenna would pass its limit.
+    """
+    if problem.objective == MIN_POWER:
+        precoder = least_powers(problem, beams, sinr_for(problem.min_rate))
+    elif problem.objective == MAX_MIN:
+        precoder = _balanced(problem, beams)
+    elif problem.antenna_power is None:
+        return beams
+    else:
+        return beams / np.sqrt(np.maximum(problem.load(beams), 1.0))[:, None, None]
+    precoder[~(problem.load(precoder) <= 1 + 1e-9)] = np.nan
+    return precoder
+
+
+def _balanced(problem: Problem, beams: ComplexArray) -> ComplexArray:
+    """Bisect on the level that every r_k / weight_k reaches."""
+
+    def at(level: FloatArray) -> ComplexArray:
+        rates = np.maximum(problem.min_rate, problem.weights * level[:, None])
+        return least_powers(problem, beams, sinr_for(rates))
+
+    alone = np.log1p((np.abs(problem.channel) ** 2).sum(axis=2)) / np.log(2)
+    low, high = np.zeros(len(problem)), problem.objective.value(problem, alone, problem.power)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        fits = problem.load(at(middle)) <= 1
+        low, high = np.where(fits, middle, low), np.where(fits, high, middle)
+    return at(low)
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def least_powers(problem: Problem, beams: ComplexArray, targets: FloatArray) -> ComplexArray:
     """Rescale each column of (batch, M, K) `beams`, so that the SINRs are (batch, K) `targets`.
 
-    The powers solve p_k |h_k u_k|^2 = t_k (sum_{i != k} p_i |h_k u_i|^2 + csi_error_k sum_i p_i + 1)
-    for unit beams u. No smaller ones reach the targets. They may pass the power limits, and the
-    precoder is NaN where no powers will do.
+    For unit beams u, the powers p solve the linear equations
+
+        p_k |h_k u_k|^2 = target_k (sum_{i != k} p_i |h_k u_i|^2 + csi_error_k sum_i p_i + 1)
+
+    No smaller ones reach the targets. They may pass the limits, and are NaN where none will do.
     """
     length = np.linalg.norm(beams, axis=1, keepdims=True)
     beams = beams / np.where(length > 0, length, 1.0)

@@ -14,7 +14,7 @@ from jaspd.precoding.users_solver import unloaded_solver, users_solver
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import user_rates
-from jaspd.problem.setting import FEATURES, Setting
+from jaspd.problem.setting import ESTIMATED, FEATURES, SCHEDULING, Setting
 from jaspd.user_code.function import names_code, user_function
 
 #: A built-in's name; or a user's callable, `module:function` or `file.py:function`.
@@ -52,7 +52,9 @@ def _zf_starts(users: int) -> int:
     return 60
 
 
-_PRECODED = ("sum-rate", "min-power", "max-min", "energy-efficiency")
+#: The objectives for which papers agree on the powers of beams with fixed directions.
+_FIXED_BEAMS = ("sum-rate", "min-power", "max-min")
+_PRECODED = (*_FIXED_BEAMS, "energy-efficiency")
 
 SOLVERS = {
     "dual": Solver(
@@ -70,19 +72,25 @@ SOLVERS = {
     ),
     # `sdr` is deterministic, so it could never disagree with its own labels.
     "sdr": Solver(
-        "sdr", partial(_solve, "sdr"), Cost(0.002, 0.015, 6), optimises=True, auditors=("dual",)
+        "sdr",
+        partial(_solve, "sdr"),
+        Cost(0.002, 0.015, 6),
+        features=(ESTIMATED,),
+        optimises=True,
+        auditors=("dual",),
     ),
     "dc": Solver(
         "dc",
         partial(_solve, "dc"),
         Cost(0.002, 0.008, 4),
+        features=(ESTIMATED,),
         optimises=True,
         set_up=partial(_call, "sca.backend", "dc_backend"),
     ),
     "cvxpy": Solver(
         "cvxpy",
         partial(_call, "cvx.solver", "solve"),
-        Cost(0.02, 0.1, 3),
+        Cost(0.02, 0.08, 2.5),
         objectives=_PRECODED,
         features=FEATURES,
         optimises=True,
@@ -92,10 +100,32 @@ SOLVERS = {
         "zf",
         partial(_solve, "zf"),
         Cost(3e-8, 6e-8, 2.4),
+        objectives=_FIXED_BEAMS,
+        features=FEATURES,
         zero_forcing=True,
         scan=Scan(
             partial(_call, "zf_scan", "scan"), partial(_call, "zf_scan", "first"), _zf_starts
         ),
+    ),
+    "rzf": Solver(
+        "rzf",
+        partial(_call, "baselines.rzf", "solve"),
+        Cost(2e-6, 4e-6, 2),
+        objectives=_FIXED_BEAMS,
+        features=FEATURES,
+    ),
+    "mrt": Solver(
+        "mrt",
+        partial(_call, "baselines.mrt", "solve"),
+        Cost(1e-6, 2e-6, 2),
+        objectives=_FIXED_BEAMS,
+        features=FEATURES,
+    ),
+    "wmmse": Solver(
+        "wmmse",
+        partial(_call, "baselines.wmmse", "solve"),
+        Cost(1e-4, 5e-4, 2),
+        features=(ESTIMATED, SCHEDULING),
     ),
 }
 DEFAULT = SOLVERS["dual"]

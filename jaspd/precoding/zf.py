@@ -2,6 +2,7 @@
 
 No served user hears another's beam. Then user k's SINR costs a fixed power per unit, the squared
 norm of column k of the pseudo-inverse, and the best split of the budget is closed form.
+For other objectives, and under antenna limits, the powers are those of `power_control.allocate`.
 
 Here `infeasible` means only that no zero-forcing precoder meets the minimum rates. A precoder that
 tolerates some interference still may: the other solvers decide that.
@@ -10,9 +11,11 @@ tolerates some interference still may: the other solvers decide that.
 import numpy as np
 
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray
+from jaspd.precoding.power_control import allocate, least_powers, served_users
 from jaspd.precoding.solver import Attempt
+from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
-from jaspd.problem.rates import sinr_for
+from jaspd.problem.rates import sinr_for, transmit_power
 
 # Bounds on the least singular value of the served users' unit-norm channels. Under the first it is
 # rounding error. Under the second, nulling costs 100 dB, so serving fewer users is worth a look.
@@ -22,7 +25,27 @@ _CROWDED = 1e-5
 
 def solve(problem: Problem) -> Attempt:
     """See `Solver`."""
-    return zero_force(problem.channel, sinr_for(problem.min_rate), problem.weights)
+    if problem.objective == SUM_RATE:
+        channel = problem.at_full_power().channel
+        found = zero_force(channel, sinr_for(problem.min_rate), problem.weights)
+        return Attempt(allocate(problem, found.precoder), found.infeasible)
+    needy = problem.min_rate > 0
+    beams = _directions(problem.channel, needy)
+    least = least_powers(problem, beams, sinr_for(problem.min_rate))
+    precoder = allocate(problem, beams)
+    if ((served := served_users(problem)) != needy).any():
+        for_all = allocate(problem, _directions(problem.channel, served))
+        precoder = np.where(np.isnan(for_all), precoder, for_all)
+    # Only the total proves anything: other nulling beams might keep an antenna's limit.
+    return Attempt(precoder, ~(transmit_power(least) <= 1 + 1e-9))
+
+
+def _directions(channel: ComplexArray, served: BoolArray) -> ComplexArray:
+    """Beams for the `served` users, of any length; zero if they cannot be separated."""
+    inverse, _, separation = _pseudo_inverse(channel, served)
+    return (inverse.conj() * (served & (separation > _DEPENDENT)[:, None])[:, :, None]).swapaxes(
+        1, 2
+    )
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -57,17 +80,26 @@ def _serve_some(
     return precoder, rate
 
 
-def _serve(
-    channel: ComplexArray, min_sinr: FloatArray, weights: FloatArray, served: BoolArray
+def _pseudo_inverse(
+    channel: ComplexArray, served: BoolArray
 ) -> tuple[ComplexArray, FloatArray, FloatArray]:
-    """The precoder for the `served` users, its sum rate (-inf if none), and their separation."""
+    """For the served users' unit rows: the conjugate beams as rows, the norms, the separation."""
     # Unit rows, so that a weak user is not mistaken for a dependent one.
     strength = np.hypot.reduce(np.abs(channel), axis=2)
     rows = channel / np.maximum(strength, 1e-300)[:, :, None] * served[:, :, None]
     left, singular, right = np.linalg.svd(rows, full_matrices=False)
-    kept = np.arange(served.shape[1]) < served.sum(axis=1, keepdims=True)
-    separation = np.where(kept, singular, 1).min(axis=1)
+    count, rank = served.sum(axis=1), singular.shape[1]
+    kept = np.arange(rank) < count[:, None]
+    separation = np.where(kept, singular, 1).min(axis=1) * (count <= rank)
     inverse = (left * (kept / np.maximum(singular, _DEPENDENT))[:, None, :]) @ right
+    return inverse, strength, separation
+
+
+def _serve(
+    channel: ComplexArray, min_sinr: FloatArray, weights: FloatArray, served: BoolArray
+) -> tuple[ComplexArray, FloatArray, FloatArray]:
+    """The precoder for the `served` users, its sum rate (-inf if none), and their separation."""
+    inverse, strength, separation = _pseudo_inverse(channel, served)
     length = np.where(served, np.linalg.norm(inverse, axis=2), 1)
     cost = np.minimum((length / strength) ** 2, 1e290)
 

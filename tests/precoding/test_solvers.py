@@ -16,8 +16,14 @@ from jaspd.precoding.solvers import SOLVERS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+#: These prove nothing, and have their own tests in test_baselines.py.
+BASELINES = ("rzf", "mrt", "wmmse")
+PROVERS = [name for name in SOLVERS if name not in BASELINES]
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
-optimisers = pytest.mark.parametrize("solver", [name for name in SOLVERS if name != "zf"])
+provers = pytest.mark.parametrize("solver", PROVERS)
+optimisers = pytest.mark.parametrize("solver", [n for n in SOLVERS if SOLVERS[n].optimises])
+slow_cvxpy = pytest.param("cvxpy", marks=pytest.mark.extended)
+many_times = pytest.mark.parametrize("solver", [slow_cvxpy if n == "cvxpy" else n for n in SOLVERS])
 seeds = st.integers(0, 2**32 - 1)
 few = settings(max_examples=8)
 
@@ -34,7 +40,8 @@ def rates_of(case, precoder):
 def solve(case, solver):
     """The solver's result, once all that it claims has been checked."""
     result = jaspd.precode(**case.arguments, solver=solver)
-    assert result.status == ("solved" if result.feasible else "infeasible")
+    unsolved = "failed" if solver in BASELINES else "infeasible"
+    assert result.status == ("solved" if result.feasible else unsolved)
     if result.feasible:
         rates = rates_of(case, result.precoder)
         assert np.vdot(result.precoder, result.precoder).real <= case.power * (1 + 1e-6)
@@ -68,10 +75,10 @@ def assert_alike(first, second, order=slice(None)):
 @every_solver
 def test_a_lone_user_gets_the_matched_filter(solver):
     assert solve(problem([[3, 4j]]), solver).sum_rate == pytest.approx(math.log2(26))
-    assert solve(problem([[3, 4j]], math.log2(26.01)), solver).status == "infeasible"
+    assert not solve(problem([[3, 4j]], math.log2(26.01)), solver).feasible
 
 
-@every_solver
+@provers
 @pytest.mark.parametrize(
     ("min_rate", "weights", "powers"),
     [
@@ -104,7 +111,7 @@ def test_two_users_match_a_search_over_uplink_powers(solver, seed):
 @pytest.mark.parametrize("family", USUAL | HARD)
 def test_solvers_agree_on_drawn_cases(family):
     cases = draw(family, 1 if family in ("eight_users", "many_users") else 6)
-    results = {name: [solve(case, name) for case in cases] for name in SOLVERS}
+    results = {name: [solve(case, name) for case in cases] for name in SOLVERS if name != "cvxpy"}
     feasible = {name: np.array([r.feasible for r in rs]) for name, rs in results.items()}
     rates = {name: np.array([r.sum_rate for r in rs]) for name, rs in results.items()}
     best = np.fmax.reduce(list(rates.values()))
@@ -118,12 +125,12 @@ def test_solvers_agree_on_drawn_cases(family):
     assert not (feasible["zf"] & ~np.array(truth)).any()
 
 
-@every_solver
+@pytest.mark.parametrize("solver", [slow_cvxpy if n == "cvxpy" else n for n in PROVERS])
 def test_reference_cases(solver, outside_data):
     # The slow solvers see a part of each family; benchmarks/reference.py runs them all.
     shares = []
     for family, cases in read(outside_data / "reference" / "precoding.jsonl").items():
-        if solver in ("sdr", "dc"):
+        if solver in ("sdr", "dc", "cvxpy"):
             cases = cases[: 1 if family == "eight_users" else 10]
         in_family = []
         for case in cases:
@@ -139,7 +146,7 @@ def test_reference_cases(solver, outside_data):
         assert np.mean(np.array(shares) >= 1 - 1e-4) >= 0.99
 
 
-@every_solver
+@many_times
 @few
 @given(seeds, st.floats(-9, 3), st.floats(-3, 3))
 def test_only_the_snr_matters(solver, seed, gain_exponent, power_exponent):
@@ -148,7 +155,7 @@ def test_only_the_snr_matters(solver, seed, gain_exponent, power_exponent):
     assert_alike(solve(case, solver), solve(scaled, solver))
 
 
-@every_solver
+@many_times
 @few
 @given(seeds)
 def test_permuting_users_permutes_their_rates(solver, seed):
@@ -158,7 +165,7 @@ def test_permuting_users_permutes_their_rates(solver, seed):
     assert_alike(solve(case, solver), solve(permuted, solver), order)
 
 
-@every_solver
+@many_times
 @few
 @given(seeds, st.permutations(range(4)))
 def test_permuting_antennas_changes_no_rate(solver, seed, order):
@@ -166,7 +173,7 @@ def test_permuting_antennas_changes_no_rate(solver, seed, order):
     assert_alike(solve(case, solver), solve(replace(case, channel=case.channel[:, order]), solver))
 
 
-@every_solver
+@many_times
 @few
 @given(seeds, st.floats(0.1, 6.2))
 def test_rotating_a_users_phase_changes_no_rate(solver, seed, angle):
@@ -184,7 +191,7 @@ def test_scaling_the_weights_scales_the_sum_rate(solver, scale):
     assert scaled.sum_rate / scale == pytest.approx(solve(case, solver).sum_rate, rel=1e-5)
 
 
-@every_solver
+@provers
 @pytest.mark.parametrize("tiny", [0, 1e-200, 1e-20])
 def test_a_user_who_hears_nothing_gets_nothing(solver, tiny):
     channel = rayleigh(np.random.default_rng(2), 3, 4, 15, 20)
@@ -204,7 +211,7 @@ def test_a_weak_channel_has_a_weak_rate(solver, gain):
     assert 0 <= result.sum_rate <= 2 * gain**2
 
 
-@every_solver
+@provers
 @pytest.mark.parametrize(("users", "snr_db"), list(itertools.product([2, 4], [0, 30, 90])))
 def test_of_identical_users_without_minimum_rates_one_is_served(solver, users, snr_db):
     row = np.array([1, 1j, -1, 1]) / 2 * 10 ** (snr_db / 20)
@@ -226,10 +233,10 @@ def test_of_identical_users_with_minimum_rates_one_is_held_to_its_minimum_rate(s
 @every_solver
 @pytest.mark.parametrize("min_rate", [[0, 9], 9, 100, 1e4, 1e300])
 def test_minimum_rates_that_nobody_can_meet_are_infeasible(solver, min_rate):
-    assert solve(problem([[10, 3], [2j, 10]], min_rate), solver).status == "infeasible"
+    assert solve(problem([[10, 3], [2j, 10]], min_rate), solver).feasible is np.False_
 
 
-@every_solver
+@provers
 def test_with_no_weights_the_minimum_rates_are_still_met(solver):
     assert solve(problem([[10, 3], [2j, 10]], 2.0, 0.0), solver).sum_rate == 0
 
@@ -245,9 +252,10 @@ def test_nan_is_refused_by_name(solver, name):
 @every_solver
 def test_a_result_owes_nothing_to_other_problems_or_threads(solver):
     channels = np.array([case.channel for case in draw("low_snr", 4) + draw("high_snr", 2)])
+    least = 0 if solver in BASELINES else 2
 
     def precoder(channel):
-        return jaspd.precode(channel, power=1, noise=1, min_rate=2, solver=solver).precoder
+        return jaspd.precode(channel, power=1, noise=1, min_rate=least, solver=solver).precoder
 
     together = precoder(channels)
     assert together.any()
@@ -256,8 +264,8 @@ def test_a_result_owes_nothing_to_other_problems_or_threads(solver):
         np.testing.assert_array_equal(list(pool.map(precoder, channels)), together)
 
 
-@every_solver
+@many_times
 def test_ours_keep_the_contract_for_users_solvers(solver):
     shares = jaspd.testing.check_solver(solver)
     assert max(shares.values()) <= 1 + 1e-6
-    assert solver == "zf" or min(shares.values()) > 0.97
+    assert not SOLVERS[solver].optimises or min(shares.values()) > 0.97

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.precoding.cvx.feasibility import best_sinrs
+from jaspd.precoding.power_control import least_powers
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import sinr_for
 
@@ -33,7 +34,26 @@ def starts(problem: Problem, shares: tuple[float, ...]) -> list[ComplexArray]:
         sets = sets[kept]
     everyone = tried.pop()[1]
     tried.sort(key=lambda pair: -pair[0])
-    return [everyone, *(precoder for _, precoder in tried[:_STARTS])]
+    chosen = [everyone, *(precoder for _, precoder in tried[:_STARTS])]
+    return [_towards_min_rates(problem, precoder) for precoder in chosen]
+
+
+def _towards_min_rates(problem: Problem, precoder: ComplexArray) -> ComplexArray:
+    """Halve the other users' SINRs until these beams meet the minimum rates, if they ever do.
+
+    A tangent that is far from the feasible set gives no bound there.
+    """
+    rates, least = problem.measure(precoder[None]).user_rates, problem.min_rate
+    if (rates >= least).all():
+        return precoder
+    targets = np.maximum(sinr_for(least), sinr_for(rates) * 0.5 ** np.arange(48)[:, None])
+    copies = problem.take(np.zeros(len(targets), dtype=np.int64))
+    trials = least_powers(copies, np.repeat(precoder[None], len(targets), axis=0), targets)
+    load = copies.load(trials)
+    if not (load <= 1).any():
+        return precoder
+    first = (load <= 1).argmax()
+    return trials[first] * np.sqrt(max(problem.load(precoder[None])[0] / load[first], 1.0))
 
 
 def _regularised(problem: Problem, powers: FloatArray) -> ComplexArray:

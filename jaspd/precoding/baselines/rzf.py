@@ -1,0 +1,34 @@
+"""Regularised zero forcing: W = c H^H (H H^H + (K noise / power) I)^-1.
+
+One factor c for the whole matrix spends the budget. With an estimated channel, each user's noise
+includes csi_error_k power, so that the regulariser is K diag(noise / power + csi_error).
+"""
+
+import numpy as np
+
+from jaspd.arrays import ComplexArray, FloatArray
+from jaspd.precoding.power_control import allocate, served_users
+from jaspd.precoding.solver import Attempt
+from jaspd.problem.problem import Problem
+
+
+def solve(problem: Problem) -> Attempt:
+    """See `Solver`, and `allocate` for the powers under other objectives and limits."""
+    served = served_users(problem)
+    channel = problem.at_full_power().channel * served[:, :, None]
+    beams = regularised(channel, served.sum(axis=1).astype(float))
+    return Attempt(allocate(problem, beams), np.zeros(len(problem), dtype=bool))
+
+
+def regularised(channel: ComplexArray, regulariser: FloatArray) -> ComplexArray:
+    """The (batch, M, K) precoders of (batch, K, M) channels, at unit power."""
+    _, users, antennas = channel.shape
+    # H^H (H H^H + a I)^-1 = (H^H H + a I)^-1 H^H, and the smaller matrix is inverted.
+    wide = channel if users <= antennas else channel.conj().swapaxes(1, 2)
+    gram = wide @ wide.conj().swapaxes(1, 2)
+    # Past 140 dB the regulariser would be lost in rounding, and like users would be singular.
+    regulariser = np.maximum(regulariser, 1e-14 * np.trace(gram, axis1=1, axis2=2).real)
+    gram += regulariser[:, None, None] * np.eye(len(gram.T))
+    beams = np.linalg.solve(gram, wide / np.abs(wide).max(axis=(1, 2), keepdims=True))
+    beams /= np.linalg.norm(beams, axis=(1, 2), keepdims=True)
+    return beams.conj().swapaxes(1, 2) if users <= antennas else beams
