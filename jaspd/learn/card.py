@@ -7,11 +7,15 @@ import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, field_validator
 
 from jaspd.arrays import BoolArray, IntArray
+from jaspd.problem.objectives.sum_rate import SUM_RATE
+from jaspd.problem.subsets import MAX_USERS
 from jaspd.recipe.keys import Recipe
 from jaspd.sources.origin import origins, own_origins
 from jaspd.store.splits import SPLITS, split_numbers
 
-FORMAT_VERSION = 1
+#: Version 2 is for a model of any problem but the plain sum rate, which an earlier release would
+#: take it for. Other models are still written as version 1.
+FORMAT_VERSION = 2
 
 
 class Usage(BaseModel):
@@ -76,15 +80,20 @@ class Card(BaseModel):
 
     Attributes:
         antennas, rf_chains: The sizes that it serves; None for any.
+        objective, problem_features: The `Setting` that it was trained for.
+        users: The most that it takes, if that is more than `rf_chains`.
         feature: Its name in `FEATURES`. The model sees (feature - mean) / scale.
         options: The training options, defaults included.
         outcome: How training ended, such as the best epoch and its validation loss.
     """
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     kind: str
     antennas: int | None
     rf_chains: int | None
+    objective: str = SUM_RATE.name
+    problem_features: list[str] = []
+    users: int | None = Field(default=None, ge=1, le=MAX_USERS)
     feature: str | None = None
     mean: list[FiniteFloat] = []
     scale: list[FiniteFloat] = []

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaspd.learn.model import FeatureModel, Model
 from jaspd.learn.training_data import TrainingData
-from jaspd.store.columns import INPUTS
+from jaspd.store.columns import input_columns
 
 _ROWS = 1000
 #: A model has learned little if it closes less than this share of the gap from chance to the
@@ -40,7 +40,7 @@ def chance_warning(model: Model, data: TrainingData) -> str | None:
 def _shared_antennas(model: Model, data: TrainingData) -> list[int]:
     subsets = data.recipe.subsets
     shared: list[int] = []
-    for batch in data.validation.batches([*INPUTS, "antennas"]):
+    for batch in data.validation.batches([*input_columns(data.recipe), "antennas"]):
         rows = batch.take(slice(_ROWS - len(shared)))
         picks = subsets.unrank(model.shortlist(rows.problem(), subsets.rf_chains, 1)[:, 0])
         shared += (subsets.mask(picks) & rows.masks).sum(axis=1).tolist()

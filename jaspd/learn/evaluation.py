@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 from jaspd.arrays import BoolArray, FloatArray, IntArray, chunks, groups
 from jaspd.errors import InputError, require_whole
 from jaspd.precoding.solver import Solver
+from jaspd.problem.objectives import OBJECTIVES
+from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import load_solver
 from jaspd.selection.searches.listed import Listed
 from jaspd.selection.searches.shortlist import checked_shortlist
 from jaspd.selection.selectors.baselines import Selector, selector_named
-from jaspd.store.columns import INPUTS, rate_columns
+from jaspd.store.columns import input_columns, label_column, rate_columns
+from jaspd.store.columns import true_rates as true_rates_of
 from jaspd.store.dataset import Dataset
 from jaspd.store.rows import Batch, Rows
 
@@ -32,10 +35,15 @@ class Evaluation:
 
     Attributes:
         sizes: The shortlist sizes, K_S.
-        rates: (samples, sizes), the best rate on the shortlist, in bit/s/Hz; NaN if it has none.
+        rates: (samples, sizes), the best value on the shortlist, in the objective's unit; NaN if
+            nothing on it is feasible.
         hits: (samples, sizes), whether the shortlist holds the sample's label.
-        best: (samples,), the rate of the label, in bit/s/Hz; NaN if there is none.
+        best: (samples,), the value of the label; NaN if there is none.
         users: (samples,), K.
+        objective: Its name.
+        true_rates: (samples, sizes), the weighted sum rate that the best pick's precoder gives on
+            the true channel, in bit/s/Hz; NaN likewise. None unless asked for.
+        true_best: (samples,), the same for the label.
     """
 
     sizes: tuple[int, ...]
@@ -43,6 +51,9 @@ class Evaluation:
     hits: BoolArray
     best: FloatArray
     users: IntArray
+    objective: str = SUM_RATE.name
+    true_rates: FloatArray | None = None
+    true_best: FloatArray | None = None
 
     def __repr__(self) -> str:
         figures = zip(
@@ -54,14 +65,27 @@ class Evaluation:
 
     @property
     def percent(self) -> FloatArray:
-        """The sum of the rates over that of the labels' rates; an infeasible pick counts 0."""
-        total = np.nansum(self.best)
-        return 100 * np.nansum(self.rates, axis=0) / (total if total > 0 else np.nan)
+        """The sum of the values over that of the labels' values; an infeasible pick counts 0.
+
+        For `min-power` it is the mean of the label's power over the pick's, so that more is better.
+        """
+        rates, best = self._scores()
+        return 100 * rates.sum(axis=0) / (best.sum() or np.nan)
+
+    @property
+    def mean(self) -> FloatArray:
+        """The mean value in the objective's unit, over the samples that have a feasible pick."""
+        return mean_of_known(self.rates)
+
+    @property
+    def true_rate(self) -> FloatArray | None:
+        """The mean of `true_rates`, over the same samples."""
+        return None if self.true_rates is None else mean_of_known(self.true_rates)
 
     @property
     def margin(self) -> FloatArray:
         """Half the width of the 95% confidence interval of `percent`, by the delta method."""
-        rates, best = np.nan_to_num(self.rates), np.nan_to_num(self.best)
+        rates, best = self._scores()
         if np.count_nonzero(best) < 2:
             return np.full(len(self.sizes), np.nan)
         residuals = 100 * rates - self.percent * best[:, None]
@@ -80,16 +104,28 @@ class Evaluation:
 
     def by_users(self) -> dict[int, "Evaluation"]:
         """The same results, split by the number of users."""
+        arrays: dict[str, Any] = {n: v for n, v in vars(self).items() if isinstance(v, np.ndarray)}
         return {
-            users: Evaluation(
-                self.sizes, self.rates[at], self.hits[at], self.best[at], self.users[at]
-            )
+            users: replace(self, **{name: values[at] for name, values in arrays.items()})
             for users, at in groups(self.users)
         }
+
+    def _scores(self) -> tuple[FloatArray, FloatArray]:
+        """What `percent` adds up, for the picks and for the labels."""
+        if OBJECTIVES[self.objective].maximised:
+            return np.nan_to_num(self.rates), np.nan_to_num(self.best)
+        # Powers span decades, so a sum of them, or of their inverses, would describe a few samples.
+        return np.nan_to_num(self.best[:, None] / self.rates), 1.0 - np.isnan(self.best)
 
     def _percent_of_labelled(self, events: BoolArray) -> FloatArray:
         labelled = ~np.isnan(self.best)
         return 100 * events[labelled].sum(axis=0) / (labelled.sum() or np.nan)
+
+
+def mean_of_known(values: FloatArray) -> FloatArray:
+    """The mean over the first axis of what is not NaN; NaN if all is."""
+    count = (~np.isnan(values)).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
 
 
 def evaluate(
@@ -100,10 +136,11 @@ def evaluate(
     samples: int | None = None,
     seed: int = 0,
     allow_code: bool = False,
+    true_rates: bool = False,
 ) -> Evaluation:
     """Score a selector against stored labels, streaming the rows.
 
-    Rates come from the dataset. Picks whose rates it does not keep are solved, by its solver.
+    Values come from the dataset. Picks whose values it does not keep are solved, by its solver.
 
     Args:
         selector: A model, or the name of a baseline.
@@ -112,6 +149,8 @@ def evaluate(
         samples: Use only so many rows, the first; all by default.
         seed: For a baseline that draws.
         allow_code: Run the dataset's solver for that, even if it is someone's own code.
+        true_rates: For a dataset of estimated channels, also solve each best pick, and measure its
+            precoder on the true channel. The selector and the solver see only the estimate.
     """
     if isinstance(selector, str):
         selector = selector_named(selector, seed)
@@ -119,18 +158,24 @@ def evaluate(
         require_whole("a shortlist size", size)
     if not len(rows) or not len(sizes):
         raise InputError("scoring a selector takes at least one sample and one shortlist size.")
-    columns = [*INPUTS, *rate_columns(rows.recipe), "label"]
-    solver = rows.recipe.labeller
-    if allow_code and rows.recipe.kept_rates is not None:
-        solver = load_solver(rows.recipe, allow_code)[1]
-    parts = [_score(selector, batch, sizes, solver) for batch in stream(rows, columns, samples)]
-    fields = (np.concatenate(field) for field in zip(*parts, strict=True))
-    return Evaluation(tuple(map(int, sizes)), *fields)
+    recipe, solver = rows.recipe, rows.recipe.labeller
+    columns = [*input_columns(recipe), *rate_columns(recipe), label_column(recipe)]
+    if true_rates:
+        if recipe.csi_nmse_db is None:
+            raise InputError("true_rates needs a dataset of estimated channels: see csi_nmse_db.")
+        columns += ["true_channel_re", "true_channel_im", "true_user_rates"]
+    if allow_code and (true_rates or recipe.kept_rates is not None):
+        solver = load_solver(recipe, allow_code)[1]
+    batches = stream(rows, columns, samples)
+    parts = [_score(selector, batch, sizes, solver, true_rates) for batch in batches]
+    fields = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return Evaluation(tuple(map(int, sizes)), objective=recipe.objective, **fields)
 
 
 def batch_rows(recipe: Recipe) -> int:
     """How many rows to hold at once, allowing for features that grow as the antennas squared."""
-    width = (recipe.kept_rates or recipe.subset_count) + 2 * recipe.antennas**2
+    side = max(recipe.antennas, recipe.user_slots)
+    width = (recipe.kept_rates or recipe.subset_count) + 2 * side**2
     return max(1, _ENTRIES // width)
 
 
@@ -152,21 +197,51 @@ def stream(rows: Rows, columns: list[str], samples: int | None = None) -> Iterat
 
 
 def _score(
-    selector: Selector, rows: Rows, sizes: Sequence[int], solver: Solver
-) -> tuple[FloatArray, BoolArray, FloatArray, IntArray]:
+    selector: Selector, rows: Rows, sizes: Sequence[int], solver: Solver, on_true_channels: bool
+) -> dict[str, Any]:
     problems = rows.problem()
     utility, (labels, stored) = problems.objective.utility, rows.stored_rates()
+    stored = stored.astype(float)
     rates = np.empty((len(rows), len(sizes)))
     hits = np.empty(rates.shape, dtype=bool)
+    winners = np.empty(rates.shape, dtype=rows.recipe.subsets.dtype)
     nested, asked = getattr(selector, "nested", False), None
     for column, size in enumerate(sizes):
         if asked != (wanted := max(sizes) if nested else size):
             picks = checked_shortlist(selector, problems, rows.recipe.subsets, asked := wanted)
             picked = utility(_rates_of(picks, problems, rows.recipe, solver, labels, stored))
         rates[:, column] = np.fmax.reduce(picked[:, :size], axis=1)
+        top = np.nan_to_num(picked[:, :size], nan=-1.0).argmax(axis=1)
+        winners[:, column] = np.where(
+            np.isnan(rates[:, column]), -1, picks[np.arange(len(rows)), top]
+        )
         hits[:, column] = (picks[:, :size] == rows.labels[:, None]).any(axis=1)
-    best = np.fmax.reduce(utility(stored), axis=1).astype(float)
-    return rates, hits & (rows.labels >= 0)[:, None], best, rows.users
+    found = {
+        "rates": utility(rates),
+        "hits": hits & (rows.labels >= 0)[:, None],
+        "best": utility(np.fmax.reduce(utility(stored), axis=1)),
+        "users": rows.users,
+    }
+    return found | _true_rates(rows, problems, winners, solver) if on_true_channels else found
+
+
+def _true_rates(
+    rows: Rows, problems: Problem, winners: IntArray, solver: Solver
+) -> dict[str, FloatArray]:
+    """The weighted sum rates really got by the (batch, sizes) subsets, and by the labels."""
+    recipe, solver = rows.recipe, replace(solver, restarts="all")
+    best = np.where(rows.labels >= 0, (rows.weights * rows["true_user_rates"]).sum(axis=1), np.nan)
+    rates = np.where(winners == rows.labels[:, None], best[:, None], np.nan)
+    for column, winner in enumerate(winners.T):
+        if (wanted := (winner >= 0) & np.isnan(rates[:, column])).any():
+            listed = np.where(wanted, winner, -1)[:, None]
+            found = Listed(problems, recipe.subsets, solver, listed).solution(1)
+            got = true_rates_of(
+                recipe.goal, rows, recipe.subsets.unrank(found.label), found.best.precoder
+            )
+            same = (winners == winner[:, None]) & found.best.feasible[:, None]
+            rates = np.where(same, (rows.weights * got).sum(axis=1)[:, None], rates)
+    return {"true_rates": rates, "true_best": best}
 
 
 def _rates_of(
@@ -177,7 +252,7 @@ def _rates_of(
     labels: IntArray,
     stored: NDArray[Any],
 ) -> FloatArray:
-    """The (batch, size) rates of the picks; NaN where there is none."""
+    """The (batch, size) values of the picks; NaN where there is none."""
     if recipe.kept_rates is None:
         return np.where(picks >= 0, np.take_along_axis(stored, picks, axis=1), np.nan)
     rates = np.full(picks.shape, np.nan)
@@ -187,5 +262,5 @@ def _rates_of(
     unknown = np.where(np.isnan(rates), picks, -1)
     if (unknown >= 0).any():
         found = Listed(problems, recipe.subsets, replace(solver, restarts="all"), unknown)
-        rates = np.fmax(rates, found.values)
+        rates = np.where(unknown >= 0, found.values, rates)
     return rates

@@ -12,7 +12,7 @@ from jaspd.learn.features import Features, features
 from jaspd.learn.model import MAX_OUTPUTS
 from jaspd.learn.training_data import Split, TrainingData
 from jaspd.progress import size
-from jaspd.store.columns import INPUTS, rate_columns
+from jaspd.store.columns import input_columns, label_column, rate_columns
 from jaspd.store.rows import Rows
 
 #: A subset that falls short of the best rate by this share has 1 / e of the best one's weight.
@@ -33,8 +33,9 @@ def best_antennas(rows: Rows) -> NDArray[Any]:
 
 
 def soft_targets(rows: Rows) -> NDArray[Any]:
-    """(samples, subsets): the softmax of rate / (TEMPERATURE best rate); 0 where none is stored."""
-    labels, rates = rows.stored_rates()
+    """(samples, subsets): the softmax of utility / (TEMPERATURE best); 0 where none is stored."""
+    labels, values = rows.stored_rates()
+    rates = rows.recipe.goal.utility(values)
     best = np.fmax.reduce(rates, axis=1, keepdims=True)
     weights = np.nan_to_num(np.exp((rates - best) / np.maximum(TEMPERATURE * best, 1e-30)))
     # The extra column takes the padding, whose label is -1.
@@ -68,7 +69,7 @@ class Examples:
         scaling: dict[str, list[float]] | None = None,
     ) -> None:
         self._lesson, self._split, self._targets = data, split, targets
-        self._columns = [*INPUTS, "antennas"]
+        self._columns = [*input_columns(split.recipe), "antennas", label_column(split.recipe)]
         if targets is soft_targets:
             self._columns += rate_columns(split.recipe)
         self._held: Chunk | None = None
@@ -117,9 +118,9 @@ class Examples:
         return self._held
 
     def _read(self, seed: int | None) -> Iterator[Chunk]:
-        name, rf_chains = str(self._lesson.options.feature), self._split.recipe.rf_chains
+        name, users = str(self._lesson.options.feature), self._split.recipe.user_slots
         for batch in self._split.batches(self._columns, seed):
-            yield features(name, batch.problem(), rf_chains), self._targets(batch)
+            yield features(name, batch.problem(), users), self._targets(batch)
 
     def _scale(self, inputs: Features) -> Features:
         inputs -= np.array(self.scaling["mean"], dtype=np.float32)

@@ -17,7 +17,7 @@ def _gram(rows: ComplexArray) -> FloatArray:
     return np.abs((rows @ rows.conj().swapaxes(1, 2))[:, upper])
 
 
-#: Each takes (batch, rf_chains, antennas) channels.
+#: Each takes (batch, users, antennas) channels.
 FEATURES: dict[str, Callable[[ComplexArray], FloatArray]] = {
     "antenna-gram": lambda channel: _gram(channel.swapaxes(1, 2)),
     "antenna-gram-squared": lambda channel: _gram(channel.swapaxes(1, 2)) ** 2,
@@ -26,16 +26,16 @@ FEATURES: dict[str, Callable[[ComplexArray], FloatArray]] = {
 }
 
 
-def features(name: str, problems: Problem, rf_chains: int) -> Features:
-    """The (batch, width) feature of zero-padded channels, each over its largest magnitude."""
+def features(name: str, problems: Problem, users: int) -> Features:
+    """The (batch, width) feature of channels padded to `users` rows, each over its peak."""
     batch, rows, antennas = problems.channel.shape
-    padded = np.zeros((batch, rf_chains, antennas), dtype=np.complex128)
-    padded[:, :rows] = problems.channel[:, :rf_chains]
+    padded = np.zeros((batch, users, antennas), dtype=np.complex128)
+    padded[:, :rows] = problems.channel[:, :users]
     values = FEATURES[name](padded)
     peak = np.abs(values).max(axis=1, keepdims=True)
     return (values / np.where(peak > 0, peak, 1.0)).astype(np.float32)
 
 
-def feature_width(name: str, antennas: int, rf_chains: int) -> int:
+def feature_width(name: str, antennas: int, users: int) -> int:
     """How many numbers the feature has."""
-    return FEATURES[name](np.zeros((1, rf_chains, antennas), dtype=np.complex128)).shape[1]
+    return FEATURES[name](np.zeros((1, users, antennas), dtype=np.complex128)).shape[1]

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from types import ModuleType
 
 from jaspd.errors import InputError
+from jaspd.problem.setting import ESTIMATED, FEATURES, Setting
 
 
 @dataclass(frozen=True)
@@ -17,12 +18,21 @@ class Kind:
         library: What that module needs from the `train` extra.
         options: Those of `Options` that apply, besides `samples`, `seed` and `memory_gb`.
         feature: The default one.
+        objectives: The names of those that it can learn; None for all.
+        problem_features: Those of `setting.FEATURES` that a problem may have.
     """
 
     module: str
     library: str
     options: tuple[str, ...]
     feature: str | None = "antenna-gram"
+    objectives: tuple[str, ...] | None = None
+    problem_features: tuple[str, ...] = FEATURES
+
+    def supports(self, setting: Setting) -> bool:
+        """Whether it can learn, and choose for, this kind of problem."""
+        learns = self.objectives is None or setting.objective in self.objectives
+        return learns and all(feature in self.problem_features for feature in setting.features)
 
 
 KINDS = {
@@ -30,8 +40,18 @@ KINDS = {
     "lightgbm": Kind("trees", "lightgbm", ("feature", "epochs", "l2")),
     "svm": Kind("svm", "sklearn", ("feature", "epochs", "l2", "linear")),
     "ibrahim": Kind("ibrahim", "torch", ("feature", "epochs", "l2", "optimizer"), "channel"),
-    "equivariant": Kind("equivariant.model", "torch", ("epochs",), None),
+    # Its network adds up a rate for each user, and sees only H H^H, which hides the antennas.
+    "equivariant": Kind(
+        "equivariant.model", "torch", ("epochs",), None, ("sum-rate",), (ESTIMATED,)
+    ),
 }
+
+
+def require_kind(kind: str, setting: Setting) -> None:
+    """Refuse a kind of problem that a kind of model cannot serve."""
+    if not KINDS[kind].supports(setting):
+        others = [name for name, other in KINDS.items() if other.supports(setting)]
+        raise InputError(f"the {kind} model does not serve {setting}. Use {', '.join(others)}.")
 
 
 def module_of(kind: str) -> ModuleType:

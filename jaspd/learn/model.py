@@ -10,7 +10,10 @@ from jaspd.arrays import FloatArray, IntArray, chunks
 from jaspd.errors import InputError
 from jaspd.learn.card import Card
 from jaspd.learn.features import FEATURES, Features, feature_width, features
+from jaspd.learn.kinds import require_kind
+from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
+from jaspd.problem.setting import Setting
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS, Subsets
 from jaspd.selection.selectors.ranking import (
     ENTRIES,
@@ -32,7 +35,13 @@ class Model(ABC):
     def __repr__(self) -> str:
         card = self.card
         sizes = f"{card.rf_chains or 'any'} of {card.antennas or 'any number of'} antennas"
-        return f"<jaspd {card.kind} model: {sizes}>"
+        setting = Setting(card.objective, tuple(card.problem_features))
+        purpose = f", for {setting}" * (setting != Setting(SUM_RATE.name))
+        return f"<jaspd {card.kind} model: {sizes}{purpose}>"
+
+    def _require(self, problems: Problem, rf_chains: int) -> None:
+        require_sizes(self.card, problems.channel.shape[2], rf_chains)
+        require_problem(self.card, problems.setting(rf_chains), problems.users.max(initial=0))
 
     @abstractmethod
     def shortlist(self, problems: Problem, rf_chains: int, size: int) -> IntArray:
@@ -53,6 +62,21 @@ def require_sizes(card: Card, antennas: int, rf_chains: int, name: str = "this m
         )
 
 
+def require_problem(card: Card, setting: Setting, users: int, name: str = "this model") -> None:
+    """Refuse another objective than the model learned, and more users than it can see."""
+    require_kind(card.kind, setting)
+    if setting.objective != card.objective:
+        raise InputError(
+            f"{name} was trained for the objective {card.objective}, not {setting.objective}. "
+            f"Train one on a dataset made with --objective {setting.objective}."
+        )
+    if (most := card.users or card.rf_chains) is not None and users > most:
+        raise InputError(
+            f"{name} was trained for at most {most} users, not {users}. Train one on a dataset "
+            f"made with --users {users}. A channel's axes are (..., users, antennas)."
+        )
+
+
 class FeatureModel(Model):
     """A model for one size of array, from a feature to an output for each subset or antenna.
 
@@ -68,10 +92,11 @@ class FeatureModel(Model):
         if card.antennas is None or card.rf_chains is None or card.feature not in FEATURES:
             raise ValueError("its sizes or its feature are unknown")
         self.antennas, self.rf_chains, self.feature = card.antennas, card.rf_chains, card.feature
+        self._users = card.users or card.rf_chains
         self._subsets = Subsets(self.antennas, self.rf_chains)
         self.subset_count = self._subsets.count
         self._mean, self._scale = (np.array(v, dtype=np.float32) for v in (card.mean, card.scale))
-        width = feature_width(self.feature, self.antennas, self.rf_chains)
+        width = feature_width(self.feature, self.antennas, self._users)
         if not len(self._mean) == np.count_nonzero(self._scale) == width:
             raise ValueError("its scaling does not fit its feature")
         outputs = self.antennas if self.by_antenna else self.subset_count
@@ -94,7 +119,7 @@ class FeatureModel(Model):
         weights: ArrayLike | None = None,
         users: ArrayLike | None = None,
     ) -> FloatArray:
-        """A score for every subset; higher is better.
+        """A score for every subset; higher is better, for the objective that the model learned.
 
         Args:
             channel: (..., users, antennas), amplitude gains, zero-padded or not.
@@ -106,7 +131,7 @@ class FeatureModel(Model):
         """
         problems = Problem.of(locals())
         require_sizes(self.card, problems.channel.shape[2], self.rf_chains)
-        problems.require_antennas(self.rf_chains)
+        require_problem(self.card, Setting(self.card.objective), problems.users.max(initial=0))
         if self.subset_count > MAX_KEPT_SUBSETS:
             raise InputError(
                 f"{self.subset_count:,} subsets are too many to score. Use jaspd.select."
@@ -121,7 +146,7 @@ class FeatureModel(Model):
 
     def shortlist(self, problems: Problem, rf_chains: int, size: int) -> IntArray:
         """See `Selector`."""
-        require_sizes(self.card, problems.channel.shape[2], rf_chains)
+        self._require(problems, rf_chains)
         entries = self._entries + size * self.antennas
         return shortlist_in_runs(problems, rf_chains, size, entries, self._rank)
 
@@ -132,5 +157,5 @@ class FeatureModel(Model):
         return highest(outputs, size)
 
     def _predict(self, problems: Problem) -> FloatArray:
-        inputs = (features(self.feature, problems, self.rf_chains) - self._mean) / self._scale
+        inputs = (features(self.feature, problems, self._users) - self._mean) / self._scale
         return self._outputs(inputs).astype(float)

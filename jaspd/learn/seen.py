@@ -89,6 +89,6 @@ def seen_rows(
 def _redrawn(source: TrainedOn, antennas: int) -> Iterator[Hashes]:
     drawn = open_drawn(read_recipe(source.recipe))
     last = max(source.train.last_id, source.validation.last_id)
-    for ids in blocks(range(last + 1), drawn.recipe.rf_chains * drawn.recipe.antennas):
+    for ids in blocks(range(last + 1), drawn.recipe.user_slots * drawn.recipe.antennas):
         used = source.used(np.arange(ids.start, ids.stop))
         yield user_hashes(drawn.read(ids).channels[used], antennas)[1]

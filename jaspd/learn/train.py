@@ -8,7 +8,7 @@ from typing import Any
 from jaspd.errors import InputError, require_whole, unknown
 from jaspd.learn.chance import chance_warning
 from jaspd.learn.features import FEATURES
-from jaspd.learn.kinds import KINDS, module_of
+from jaspd.learn.kinds import KINDS, module_of, require_kind
 from jaspd.learn.model import Model
 from jaspd.learn.model_files import PathLike, check_destination, save_model
 from jaspd.learn.training_data import Options, TrainingData
@@ -64,6 +64,7 @@ def train(
             f"samples is {samples:,}, but the training split of {dataset.storage} has {held:,}. "
             "Ask for fewer, or extend it with `jaspd generate --samples`."
         )
+    require_kind(model, dataset.recipe.setting)
     data = TrainingData(model, dataset, options, quiet)
     module = module_of(model)
     if out is not None:

@@ -13,6 +13,8 @@ from jaspd.learn.card import Card, TrainedOn, Usage
 from jaspd.learn.evaluation import batch_rows, stream
 from jaspd.learn.kinds import KINDS
 from jaspd.learn.seen import CHANNEL_COLUMNS, can_redraw, kept_hashes
+from jaspd.problem.objectives.sum_rate import SUM_RATE
+from jaspd.problem.setting import Setting
 from jaspd.progress import Progress
 from jaspd.sources.origin import origins
 from jaspd.store.dataset import Dataset
@@ -44,9 +46,9 @@ class Split:
         self._rows = Dataset(dataset.storage, dataset.manifest, name)
         self.recipe, self._samples = dataset.recipe, samples
         self.usage = Usage(rows=0, left_out=0, last_id=-1)
-        for batch in stream(self._rows, ["sample_id", "label"], samples):
-            self.usage.rows += int((batch.labels >= 0).sum())
-            self.usage.left_out += int((batch.labels < 0).sum())
+        for batch in stream(self._rows, ["sample_id", "feasible"], samples):
+            self.usage.rows += int(batch.feasible.sum())
+            self.usage.left_out += int((~batch.feasible).sum())
             self.usage.last_id = int(batch.sample_ids[-1])
         if not self.usage.rows:
             cause = (
@@ -63,13 +65,13 @@ class Split:
 
     def batches(self, columns: list[str], seed: int | None = None) -> Iterator[Batch]:
         """Stream the rows; shuffled, given a seed."""
-        columns = list(dict.fromkeys([*columns, "sample_id", "label"]))
+        columns = list(dict.fromkeys([*columns, "sample_id", "feasible"]))
         if seed is None:
             batches = stream(self._rows, columns, self._samples)
         else:
             batches = self._rows.batches(batch_rows(self.recipe), columns=columns, seed=seed)
         for batch in batches:
-            wanted = (batch.labels >= 0) & (batch.sample_ids <= self.usage.last_id)
+            wanted = batch.feasible & (batch.sample_ids <= self.usage.last_id)
             if wanted.any():
                 yield batch.take(wanted)
 
@@ -106,8 +108,13 @@ class TrainingData:
     def card(self, **fields: Any) -> Card:
         """The card of the model that this made; `fields` add to it, or override it."""
         kind = KINDS[self.kind]
-        options = asdict(self.options)
+        options, recipe = asdict(self.options), self.recipe
+        users = recipe.user_slots if recipe.user_slots > recipe.rf_chains else None
         known: dict[str, Any] = {
+            "format_version": 1 if recipe.setting == Setting(SUM_RATE.name) else 2,
+            "objective": recipe.objective,
+            "problem_features": list(recipe.setting.features),
+            "users": users,
             "kind": self.kind,
             "antennas": self.recipe.antennas,
             "rf_chains": self.recipe.rf_chains,

@@ -12,17 +12,18 @@ from jaspd.errors import InputError, require_whole, unknown
 from jaspd.learn.card import Card
 from jaspd.learn.evaluation import Evaluation, stream
 from jaspd.learn.kinds import KINDS, require_library
-from jaspd.learn.model import require_sizes
+from jaspd.learn.model import require_problem, require_sizes
 from jaspd.learn.model_files import PathLike, read_card
 from jaspd.learn.seen import seen_rows
-from jaspd.precoding.solvers import DEFAULT
+from jaspd.precoding.solvers import DEFAULT, first_to_solve
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.progress import Progress
-from jaspd.recipe.keys import Recipe
+from jaspd.recipe.keys import VERSION_2_KEYS, Recipe
 from jaspd.scoring.selector_run import SelectorRun, timed_rows
 from jaspd.scoring.timing import SDR_USERS, Timing, time_exhaustive
-from jaspd.selection.selectors.baselines import BASELINES
+from jaspd.selection.selectors.baselines import BASELINES, selector_named
 from jaspd.store.dataset import Dataset, load
+from jaspd.user_code.function import names_code
 
 SIZES = (1, 2, 3, 5, 7, 10, 15, 20)
 ALWAYS = ("random", "mmse")
@@ -58,13 +59,21 @@ class Comparison:
     exhaustive: dict[str, Timing]
     notes: list[str]
 
+    @property
+    def quantity(self) -> str:
+        """What the percents are of."""
+        goal = self.recipe.goal
+        return goal.quantity if goal.maximised else f"1 / {goal.quantity}"
+
     def __repr__(self) -> str:
         at, width = self.sizes.index(self.shortlist), max(len(e.name) for e in self.entries)
         lines = "".join(
             f"\n  {e.name:{width}} {e.evaluation.percent[at]:6.2f} +- {e.evaluation.margin[at]:.2f}"
             for e in self.entries
         )
-        title = f"{self.dataset}: % of the labels' rate at a shortlist of {self.shortlist}"
+        title = (
+            f"{self.dataset}: % of the labels' {self.quantity} at a shortlist of {self.shortlist}"
+        )
         return f"<jaspd.Comparison on {title}{lines}>"
 
 
@@ -110,7 +119,11 @@ def compare(
     sizes = tuple(sorted({min(int(size), count) for size in (shortlist, *sizes)}))
     ids = np.concatenate([batch.sample_ids for batch in stream(rows, ["sample_id"], samples)])
     notes = _notes_on_labels(recipe)
-    chosen = _baselines(baselines, count, notes)
+    chosen = _baselines(baselines, rows, notes)
+    true_rates = recipe.csi_nmse_db is not None
+    if true_rates and names_code(recipe.solver) and not allow_code:
+        true_rates = False
+        notes.append(f"Rates on the true channels need {recipe.solver} to run: add --allow-code.")
 
     paths = [os.fspath(path) for path in dict.fromkeys(models)]
     names = [Path(path).name for path in paths]
@@ -124,13 +137,7 @@ def compare(
         plan.append((name, card.kind, path, KINDS[card.kind].library))
     plan += [(name, "baseline", name, None) for name in chosen]
 
-    solvers = [DEFAULT.name, DEFAULT.auditors[0]] if timing else []
-    if timing and recipe.user_span.high > SDR_USERS:
-        solvers.pop()
-        notes.append(f"sdr is not timed: past {SDR_USERS} users, even one subset takes too long.")
-    elif timing and count > MAX_KEPT_SUBSETS:
-        solvers.pop()
-        notes.append(f"sdr is not timed: it cannot search {count:,} subsets.")
+    solvers = _timed_solvers(recipe, notes) if timing else []
     entries: list[Entry] = []
     exhaustive: dict[str, Timing] = {}
     with Progress("comparing", len(plan) + len(solvers), "selectors", quiet=quiet) as progress:
@@ -138,7 +145,15 @@ def compare(
             progress.update(len(entries), name)
             timed = shortlist if timing else None
             scoring = SelectorRun(
-                source, library, str(rows.storage), sizes, samples, seed, timed, allow_code
+                source,
+                library,
+                str(rows.storage),
+                sizes,
+                samples,
+                seed,
+                timed,
+                allow_code,
+                true_rates,
             )
             entries.append(Entry(name, kind, *scoring.run()))
         for solver in solvers:
@@ -151,7 +166,24 @@ def compare(
     )
 
 
-def _baselines(wanted: Sequence[str] | None, count: int, notes: list[str]) -> list[str]:
+def _timed_solvers(recipe: Recipe, notes: list[str]) -> list[str]:
+    """The default solver; and its auditor, where that is quick enough."""
+    auditor = first_to_solve(DEFAULT.auditors, recipe.setting)
+    if auditor is None:
+        return [DEFAULT.name]
+    if recipe.user_span.high > SDR_USERS:
+        reason = f"past {SDR_USERS} users, even one subset takes too long"
+    elif recipe.subset_count > MAX_KEPT_SUBSETS:
+        reason = f"it cannot search {recipe.subset_count:,} subsets"
+    else:
+        return [DEFAULT.name, auditor.name]
+    notes.append(f"{auditor.name} is not timed: {reason}.")
+    return [DEFAULT.name]
+
+
+def _baselines(wanted: Sequence[str] | None, rows: Dataset, notes: list[str]) -> list[str]:
+    """Those asked for that serve the dataset's problem. One that was named must serve it."""
+    count = rows.recipe.subset_count
     for name in wanted or ():
         if name not in BASELINES:
             raise unknown("baseline", name, BASELINES)
@@ -159,11 +191,25 @@ def _baselines(wanted: Sequence[str] | None, count: int, notes: list[str]) -> li
     if count > MAX_KEPT_SUBSETS:
         names.remove("mmse")
         notes.append(f"mmse is left out: it scores every subset, and there are {count:,}.")
+    first = timed_rows(rows, 1).problem()
+    for name in list(names):
+        try:
+            selector_named(name).shortlist(first, rows.recipe.rf_chains, 1)
+        except InputError as error:
+            if name in (wanted or ()):
+                raise
+            names.remove(name)
+            notes.append(f"{name} is left out: {error}")
     return names
 
 
 def _notes_on_labels(recipe: Recipe) -> list[str]:
     notes = []
+    if not recipe.goal.maximised:
+        notes.append(
+            f"A percent is the mean of the label's {recipe.goal.quantity} over the pick's, so more "
+            "is better, and an infeasible pick counts 0. A mean leaves such picks out: see outage."
+        )
     if not recipe.search.exhaustive:
         notes.append(
             f"The labels are {recipe.selector}'s, and not exhaustive. Rates are in percent of "
@@ -183,6 +229,7 @@ def _vet(name: str, card: Card, rows: Dataset, ids: IntArray, samples: int | Non
     """Refuse a model that cannot be tested fairly on these rows; note how its data differs."""
     recipe, notes = rows.recipe, []
     require_sizes(card, recipe.antennas, recipe.rf_chains, name)
+    require_problem(card, recipe.setting, int(recipe.user_span.high), name)
     for source in card.datasets:
         mask, doubt = seen_rows(source, rows, ids, samples)
         if doubt:
@@ -199,10 +246,14 @@ def _vet(name: str, card: Card, rows: Dataset, ids: IntArray, samples: int | Non
             )
     for source in card.datasets:
         if source.fingerprint != rows.manifest.fingerprint:
+            # An identity leaves out the later keys that are at their defaults.
+            here, defaults = recipe.identity(), Recipe().model_dump(mode="json")
+            there = {key: defaults[key] for key in VERSION_2_KEYS} | source.recipe
+            here |= {key: defaults[key] for key in VERSION_2_KEYS if key not in here}
             differences = [
                 f"{key} {theirs}, not {ours}"
-                for key, ours in recipe.identity().items()
-                if (theirs := source.recipe.get(key, ours)) != ours
+                for key, ours in here.items()
+                if (theirs := there.get(key, ours)) != ours
             ]
             how = "; ".join(differences) or "the same recipe, at another size"
             notes.append(f"{name} was trained on another dataset, {source.name}: {how}.")

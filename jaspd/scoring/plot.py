@@ -84,4 +84,5 @@ def _rate_axis(panel: Any, comparison: Comparison) -> None:
     panel.set_yticks(_TICKS)
     panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     panel.set_ylim(shrink(low - 0.2), shrink(high + 0.2))
-    panel.set_ylabel(f"Sum rate (% of {reference(comparison)}; stretched near 100)")
+    quantity = comparison.quantity.capitalize()
+    panel.set_ylabel(f"{quantity} (% of {reference(comparison)}; stretched near 100)")

@@ -12,12 +12,15 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from jaspd.learn.evaluation import CONFIDENCE, Evaluation
+from jaspd.learn.evaluation import CONFIDENCE, Evaluation, mean_of_known
+from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.progress import duration
 from jaspd.scoring.compare import Comparison, Entry
 from jaspd.scoring.timing import Timing
 
 FIGURES = ("percent", "margin", "accuracy", "outage")
+#: Later columns of the CSV file: in the objective's unit, and in bit/s/Hz on the true channel.
+MEANS = ("mean", "true_rate")
 #: To count as faster, take under this share of the time. Closer times are within the noise.
 FASTER = 0.8
 
@@ -37,6 +40,9 @@ def as_json(comparison: Comparison) -> str:
         "dataset": comparison.dataset,
         "fingerprint": comparison.fingerprint,
         "labels": comparison.recipe.selector,
+        "objective": comparison.recipe.objective,
+        "unit": comparison.recipe.goal.unit,
+        "label_means": dict(zip(MEANS, map(_or_null, _label_means(comparison)), strict=True)),
         "subsets": comparison.recipe.subset_count,
         "confidence": CONFIDENCE,
         "sizes": comparison.sizes,
@@ -53,17 +59,18 @@ def as_csv(comparison: Comparison) -> str:
     times = ("single_seconds", "batched_seconds", "estimated")
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["selector", "kind", "users", "shortlist", "samples", *FIGURES, *times])
+    writer.writerow(["selector", "kind", "users", "shortlist", "samples", *FIGURES, *times, *MEANS])
     for entry in comparison.entries:
         for users, part in [("all", entry.evaluation), *entry.evaluation.by_users().items()]:
             figures = _figures(part)
             for at, size in enumerate(comparison.sizes):
                 timed = entry.timing if (users, size) == ("all", comparison.shortlist) else None
                 place = _as_text(entry.name), entry.kind, users, size, figures["samples"]
-                writer.writerow([*place, *(figures[name][at] for name in FIGURES), *_times(timed)])
+                shares, means = ([figures[name][at] for name in ns] for ns in (FIGURES, MEANS))
+                writer.writerow([*place, *shares, *_times(timed), *means])
     for solver, timing in comparison.exhaustive.items():
         place = f"exhaustive {solver}", "exhaustive", "all", comparison.recipe.subset_count, None
-        writer.writerow([*place, *[None] * len(FIGURES), *_times(timing)])
+        writer.writerow([*place, *[None] * len(FIGURES), *_times(timing), *[None] * len(MEANS)])
     return text.getvalue()
 
 
@@ -71,14 +78,20 @@ def print_tables(comparison: Comparison) -> None:
     """The main table, the rate against K_S and against K, and the notes."""
     recipe, first = comparison.recipe, comparison.entries[0].evaluation
     at = comparison.sizes.index(comparison.shortlist)
-    rate = f"sum rate in % of {reference(comparison)}"
-    main = _table("rate", f"{CONFIDENCE:.0%} CI", "accuracy", "outage", "singly", "batched")
+    quantity = comparison.quantity
+    rate = f"{quantity} in % of {reference(comparison)}"
+    means = [f"mean, {recipe.goal.unit}", *["true rate"] * (first.true_rates is not None)]
+    share = "rate" if recipe.goal == SUM_RATE else "percent"
+    main = _table(share, f"{CONFIDENCE:.0%} CI", "accuracy", "outage", "singly", "batched", *means)
     by_size = _table(*map(str, comparison.sizes))
     by_users = _table(*map(str, first.by_users()))
     for entry in comparison.entries:
         found = entry.evaluation
         percent, margin, *shares = (_shown(getattr(found, name)[at]) for name in FIGURES)
-        main.add_row(entry.name, percent, f"+-{margin}", *shares, *_durations(entry.timing))
+        values = [_value(getattr(found, name)[at]) for name in MEANS[: len(means)]]
+        main.add_row(
+            entry.name, percent, f"+-{margin}", *shares, *_durations(entry.timing), *values
+        )
         by_size.add_row(entry.name, *map(_shown, found.percent))
         by_users.add_row(entry.name, *(_shown(p.percent[at]) for p in found.by_users().values()))
     for solver, timing in comparison.exhaustive.items():
@@ -91,11 +104,17 @@ def print_tables(comparison: Comparison) -> None:
         f"with no label; {recipe.rf_chains} of {recipe.antennas} antennas, "
         f"{recipe.subset_count:,} subsets"
     )
+    mean, true_rate = _label_means(comparison)
+    really = f", and their sum rate on the true channels is {_value(true_rate)} bit/s/Hz"
+    print(
+        f"The labels' mean {recipe.goal.quantity} is {_value(mean)} {recipe.goal.unit}"
+        f"{really * (first.true_rates is not None)}."
+    )
     size = f"K_S = {comparison.shortlist}"
     sections = {
         f"At {size}: {rate}; accuracy and outage in %; CPU time a decision": main,
-        "Sum rate against K_S": by_size,
-        f"Sum rate against the number of users, at {size}": by_users,
+        f"{quantity.capitalize()} against K_S": by_size,
+        f"{quantity.capitalize()} against the number of users, at {size}": by_users,
     }
     for title, table in sections.items():
         print(f"\n{title}")
@@ -155,10 +174,29 @@ def _as_text(cell: str) -> str:
 
 
 def _figures(evaluation: Evaluation) -> dict[str, Any]:
-    lists = {name: getattr(evaluation, name).tolist() for name in FIGURES}
-    return {"samples": len(evaluation.best)} | {
-        name: [None if math.isnan(v) else v for v in values] for name, values in lists.items()
-    }
+    figures: dict[str, Any] = {"samples": len(evaluation.best)}
+    for name in (*FIGURES, *MEANS):
+        values = getattr(evaluation, name)
+        figures[name] = (
+            [None] * len(evaluation.sizes) if values is None else [*map(_or_null, values)]
+        )
+    return figures
+
+
+def _label_means(comparison: Comparison) -> list[float]:
+    """The labels' own `MEANS`."""
+    first = comparison.entries[0].evaluation
+    return [
+        math.nan if v is None else float(mean_of_known(v)) for v in (first.best, first.true_best)
+    ]
+
+
+def _or_null(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def _value(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.4g}"
 
 
 def _times(timing: Timing | None) -> tuple[Any, ...]:

@@ -12,7 +12,7 @@ from jaspd.learn.evaluation import Evaluation, evaluate, stream
 from jaspd.learn.model_files import load_model
 from jaspd.scoring.timing import BATCH, Timing, time_selector
 from jaspd.selection.selectors.baselines import selector_named
-from jaspd.store.columns import INPUTS
+from jaspd.store.columns import input_columns
 from jaspd.store.dataset import load
 from jaspd.store.rows import Rows
 
@@ -27,6 +27,7 @@ class SelectorRun:
     Attributes:
         selector: A baseline's name or, if it has a `library`, a model file.
         timed_size: The shortlist size at which it is timed; None for no timing.
+        true_rates: See `evaluate`.
     """
 
     selector: str
@@ -37,6 +38,7 @@ class SelectorRun:
     seed: int
     timed_size: int | None
     allow_code: bool
+    true_rates: bool = False
 
     def run(self) -> tuple[Evaluation, Timing | None]:
         """Its results."""
@@ -47,7 +49,12 @@ class SelectorRun:
             load_model(self.selector) if self.library else selector_named(self.selector, self.seed)
         )
         evaluation = evaluate(
-            selector, rows, self.sizes, samples=self.samples, allow_code=self.allow_code
+            selector,
+            rows,
+            self.sizes,
+            samples=self.samples,
+            allow_code=self.allow_code,
+            true_rates=self.true_rates,
         )
         if self.timed_size is None:
             return evaluation, None
@@ -71,7 +78,7 @@ class SelectorRun:
 
 def timed_rows(rows: Rows, samples: int | None) -> Rows:
     """The rows on which every selector is timed."""
-    return next(stream(rows, INPUTS, min(BATCH, samples or BATCH)))
+    return next(stream(rows, input_columns(rows.recipe), min(BATCH, samples or BATCH)))
 
 
 def _answer(exchange: Path) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from jaspd.arrays import groups
+from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import solver_for
 from jaspd.problem.problem import Problem
 from jaspd.selection.searches.listed import Listed
@@ -26,7 +27,7 @@ BATCH = 1024
 SECONDS = 0.3
 #: Past this many subsets, `dual` is timed on a draw of so many, and the time is scaled up.
 DUAL_SUBSETS = 20_000
-#: Past this many users, `sdr` takes too long on one subset to be timed at all.
+#: Past this many users, `sdr` and `cvxpy` take too long on one subset to be timed at all.
 SDR_USERS = 8
 
 
@@ -55,13 +56,14 @@ def time_selector(selector: Selector | str, rows: Rows, size: int = 1) -> Timing
 def time_exhaustive(rows: Rows, solver: str = "dual") -> Timing:
     """Time exhaustive search: in full for `dual` on few subsets, and otherwise on some of them."""
     subsets, method = rows.recipe.subsets, solver_for(solver)
-    if method.scan and subsets.count <= DUAL_SUBSETS:
+    tried = _subsets_timed(rows, method)
+    if method.scan and subsets.count <= tried:
         return time_selector("exhaustive", rows)
 
     def search(one: Problem, labels: Any) -> None:
         Listed(one, subsets, method, labels).solution(1)
 
-    count, tried = subsets.count, DUAL_SUBSETS if method.scan else 1
+    count = subsets.count
     problems, seconds = rows.problem(), 0.0
     # The cost depends on the number of users, so each number is timed apart.
     for _, group in groups(problems.users):
@@ -75,11 +77,21 @@ def time_exhaustive(rows: Rows, solver: str = "dual") -> Timing:
     return Timing(seconds * count / tried, seconds * count / tried, 1, estimated=True)
 
 
+def _subsets_timed(rows: Rows, solver: Solver) -> int:
+    """How many subsets of a sample can be solved in a short time."""
+    if solver.scan is None or solver.cost is None:
+        return 1
+    return int(np.clip(SECONDS / solver.cost.seconds(int(rows.users.max())), 16, DUAL_SUBSETS))
+
+
 def _time(decide: Callable[..., Any], rows: Rows) -> Timing:
-    arguments = rows.arguments()
+    shared = rows.keywords
+    arguments = {name: values for name, values in rows.arguments().items() if name not in shared}
 
     def on(index: int | slice) -> Callable[[], Any]:
-        return partial(decide, **{name: values[index] for name, values in arguments.items()})
+        return partial(
+            decide, **shared, **{name: values[index] for name, values in arguments.items()}
+        )
 
     with _one_thread():
         for row in np.unique(rows.users, return_index=True)[1]:

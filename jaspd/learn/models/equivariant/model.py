@@ -55,11 +55,13 @@ class Equivariant(Model):
 
     def shortlist(self, problems: Problem, rf_chains: int, size: int) -> IntArray:
         """See `Selector`."""
+        self._require(problems, rf_chains)
+        problems = problems.at_full_power()
         _, rows, antennas = problems.channel.shape
 
         def rank(some: Problem, subsets: Subsets, size: int) -> IntArray:
             channel, min_sinr, weights = self.inputs(some)
-            labels = np.empty((len(some), size), dtype=np.int64)
+            labels = np.empty((len(some), size), dtype=subsets.dtype)
             for users, at in groups(some.users):
                 order = _strongest_first(some.channel[at, :users])
                 places = best_subsets(

@@ -25,8 +25,9 @@ def inputs_of(
     Returns:
         The (batch, antennas, rows) channel, scaled to an equal share of the power for each user;
         the (batch, rows) SINR that each user's minimum rate asks for; and the weights, with a mean
-        of 1.
+        of 1. An estimate's error counts as noise.
     """
+    problems = problems.at_full_power()
     channel = problems.channel.swapaxes(1, 2) / np.sqrt(problems.users)[:, None, None]
     min_sinr = np.exp2(np.minimum(problems.min_rate, _HIGHEST_MIN_RATE)) - 1
     weights = problems.weights / mean_weight(problems)[:, None]

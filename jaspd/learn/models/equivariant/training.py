@@ -15,7 +15,7 @@ from jaspd.learn.models.equivariant.network import ValueNetwork, inputs_of, mean
 from jaspd.learn.models.network import State, repeatable
 from jaspd.learn.stopping import EarlyStopping
 from jaspd.learn.training_data import Split, TrainingData
-from jaspd.store.columns import INPUTS, rate_columns
+from jaspd.store.columns import input_columns, rate_columns
 from jaspd.store.rows import Rows
 
 #: The samples in a step, and the subsets drawn from each.
@@ -78,7 +78,7 @@ def fit_value(data: TrainingData) -> tuple[State, dict[str, float]]:
 def limits_of(split: Split) -> Tensor:
     """(2, 2): the range of a split's minimum SINRs, then of its weights, as inputs."""
     ends = []
-    for batch in split.batches(INPUTS):
+    for batch in split.batches(input_columns(split.recipe)):
         problems = batch.problem()
         real = np.arange(problems.channel.shape[1]) < problems.users[:, None]
         ends.append([[part[real].min(), part[real].max()] for part in inputs_of(problems)[1:]])
@@ -104,7 +104,7 @@ def _size(errors: Tensor) -> Tensor:
 
 def _steps(split: Split, samples: int, random: np.random.Generator) -> Iterator[Step]:
     """One shuffled pass over a split, which is streamed."""
-    columns = [*INPUTS, *rate_columns(split.recipe)]
+    columns = [*input_columns(split.recipe), *rate_columns(split.recipe)]
     for batch in split.batches(columns, int(random.integers(2**63))):
         problems = batch.problem()
         channel, min_sinr, weights = inputs_of(problems)
