@@ -18,9 +18,9 @@ def export(
 
     samples = export(path, out, split)
     numbering = (
-        "antennas_1based and label_1based count from 1"
+        "arrays named *_1based count from 1"
         if out.lower().endswith(".mat")
-        else "antennas and label count from 0"
+        else "antennas and labels count from 0"
     )
     print(f"wrote {samples:,} samples to {out}")
     print(f"H is (sample, user, antenna) and W is (sample, chosen antenna, user); {numbering}")

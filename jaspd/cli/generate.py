@@ -33,6 +33,12 @@ def generate(
     noise_dbm_per_hz: options.Noise = None,
     qos_mbps: options.Qos = None,
     min_rate: options.MinRate = None,
+    objective: options.Objective = None,
+    antenna_power_dbm: options.AntennaPower = None,
+    group_size: options.GroupSize = None,
+    circuit_power_w: options.CircuitPower = None,
+    amplifier_efficiency: options.Efficiency = None,
+    csi_nmse_db: options.CsiNmse = None,
     fading: options.Fading = None,
     solver: options.Solver = None,
     selector: Annotated[

@@ -22,17 +22,26 @@ AllowCode = Annotated[
 
 Antennas = Annotated[Text, key("N", "Antennas at the base station.")]
 RfChains = Annotated[Text, key("M", "RF chains: antennas in a subset.")]
-Users = Annotated[Text, key("K|LOW:HIGH", "Users in a sample.")]
+Users = Annotated[Text, key("K|LOW:HIGH", "Users in a sample; more than M to schedule them.")]
 Seed = Annotated[Text, key("INT", "Decides all that is drawn.")]
 PowerDbm = Annotated[Text, key("P|LOW:HIGH", "The power budget.")]
 Noise = Annotated[Text, key("FLOAT", "Noise density.")]
 Qos = Annotated[Text, key("Q|LOW:HIGH", "The least effective rate of each user; 0 for none.")]
 MinRate = Annotated[Text, key("R|LOW:HIGH", "The same in bit/s/Hz, with no overheads.")]
+Objective = Annotated[
+    Text, key("NAME", "sum-rate (the default), min-power, max-min, energy-efficiency or capacity.")
+]
+AntennaPower = Annotated[Text, key("P", "A limit on each antenna or group, beside the total.")]
+GroupSize = Annotated[Text, key("INT", "Adjacent antennas that share that limit.")]
+CircuitPower = Annotated[Text, key("W", "For energy-efficiency: what the circuits consume.")]
+Efficiency = Annotated[Text, key("SHARE", "For energy-efficiency: that of the amplifiers.")]
+CsiNmse = Annotated[Text, key("E|LOW:HIGH", "The solver knows only an estimate, with this error.")]
 Fading = Annotated[
     Text, key("NAME", "rayleigh, multipath, jakes, umi, uma, cdl-a to cdl-e, or FILE.py:FUNCTION.")
 ]
 Solver = Annotated[
-    Text, key("NAME", "dual (the default), sdr, dc, zf, or your own FILE.py:FUNCTION.")
+    Text,
+    key("NAME", "dual (the default), sdr, dc, cvxpy, zf, rzf, mrt, wmmse, or FILE.py:FUNCTION."),
 ]
 Prove = Annotated[
     Text, key("GAP", "Prove each label this near the optimum, as in 0.001; 0 for not.")

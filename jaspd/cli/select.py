@@ -1,6 +1,7 @@
 """jaspd select"""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -34,6 +35,13 @@ def select(
     power_dbm: options.PowerDbm = None,
     noise_dbm_per_hz: options.Noise = None,
     qos_mbps: options.Qos = None,
+    min_rate: options.MinRate = None,
+    objective: options.Objective = None,
+    antenna_power_dbm: options.AntennaPower = None,
+    group_size: options.GroupSize = None,
+    circuit_power_w: options.CircuitPower = None,
+    amplifier_efficiency: options.Efficiency = None,
+    csi_nmse_db: options.CsiNmse = None,
     samples: Annotated[Text, key("INT", "Take only the first so many.")] = None,
     antennas: options.Antennas = None,
     users: options.Users = None,
@@ -90,7 +98,6 @@ def _results(
     """Solve a few samples at a time, and then warn of those that have no solution."""
     from jaspd.arrays import chunks
     from jaspd.farm.costs import sample_seconds
-    from jaspd.problem.problem import Problem
     from jaspd.progress import Progress, say
     from jaspd.selection.choice import search_for
     from jaspd.selection.searches import SEARCHES
@@ -104,8 +111,7 @@ def _results(
         progress.update(0)
         for run in chunks(recipe.samples, step):
             samples = source.read(range(run.start, run.stop))
-            problem = Problem(**samples.arguments(), objective=recipe.objective)
-            found = search.run(problem, recipe.subsets, solver, 1)
+            found = search.run(samples.problem(), recipe.subsets, solver, 1)
             infeasible += int(found.refuted.sum())
             failed += int(found.failures.sum())
             yield Labelled(recipe, samples, found)
@@ -125,9 +131,13 @@ def _print_table(results: "Iterator[Labelled]") -> None:
     for recipe, samples, found in results:
         digits, best = len(str(recipe.antennas - 1)), found.best
         width = max(len(heading), recipe.rf_chains * (digits + 1) - 1)
+        goal = recipe.goal
+        title = f"{goal.quantity} ({goal.unit})" if recipe.differs("objective") else goal.quantity
+        # A rate has a natural scale, but a power has none.
+        form = ".3f" if goal.unit == "bit/s/Hz" else ".4g"
         if not samples.sample_ids[0]:
             bound = "   bound  " * (found.bound is not None)
-            print(f"{'sample':>8}  {heading:{width}}  sum rate  {bound}user rates (bit/s/Hz)")
+            print(f"{'sample':>8}  {heading:{width}}  {title}  {bound}user rates (bit/s/Hz)")
         chosen = recipe.subsets.unrank(found.label)
         for row, sample in enumerate(samples.sample_ids):
             if not best.feasible[row]:
@@ -136,8 +146,9 @@ def _print_table(results: "Iterator[Labelled]") -> None:
                 continue
             antennas = " ".join(f"{antenna:{digits}}" for antenna in chosen[row])
             rates = " ".join(f"{rate:6.3f}" for rate in best.user_rates[row, : samples.users[row]])
-            bound = "" if found.bound is None else f"{found.bound[row]:8.3f}  "
-            print(f"{sample:8}  {antennas:{width}}  {best.sum_rate[row]:8.3f}  {bound}{rates}")
+            bound = "" if found.bound is None else f"{found.bound[row]:8{form}}  "
+            value = f"{best.value[row]:{len(title)}{form}}"
+            print(f"{sample:8}  {antennas:{width}}  {value}  {bound}{rates}")
 
 
 def _write(out: str, source: "ChannelSource", results: "Iterator[Labelled]") -> None:
@@ -150,7 +161,9 @@ def _write(out: str, source: "ChannelSource", results: "Iterator[Labelled]") -> 
     from jaspd.store.io.array_files import Streamed, streamed, write_arrays
 
     recipe = source.recipe
-    columns = [c for c in columns_of(recipe) if c.shape in ("", "M") and c.name not in _NOT_WRITTEN]
+    columns = [
+        c for c in columns_of(recipe) if c.shape in ("", "K", "M") and c.name not in _NOT_WRITTEN
+    ]
     parts = [
         {"W": of.found.best.precoder} | {c.name: c.values(of) for c in columns} for of in results
     ]
@@ -160,9 +173,11 @@ def _write(out: str, source: "ChannelSource", results: "Iterator[Labelled]") -> 
     if out.lower().endswith(".mat"):
         arrays = dict(for_matlab(name, array, recipe) for name, array in arrays.items())
 
-    def channels() -> Iterator[Any]:
-        runs = blocks(range(recipe.samples), recipe.rf_chains * recipe.antennas)
-        return (source.read(ids).channels for ids in runs)
+    def channels(field: str) -> Iterator[Any]:
+        runs = blocks(range(recipe.samples), recipe.user_slots * recipe.antennas)
+        return (getattr(source.read(ids), field) for ids in runs)
 
-    shape = (recipe.samples, recipe.rf_chains, recipe.antennas)
-    write_arrays(out, {"H": Streamed(shape, np.dtype(np.complex128), channels), **arrays})
+    shape, kind = (recipe.samples, recipe.user_slots, recipe.antennas), np.dtype(np.complex128)
+    fields = {"H": "channels"} | ({} if recipe.csi_nmse_db is None else {"H_true": "true_channels"})
+    matrices = {name: Streamed(shape, kind, partial(channels, f)) for name, f in fields.items()}
+    write_arrays(out, matrices | arrays)

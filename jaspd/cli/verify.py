@@ -51,7 +51,10 @@ def verify(
             "again remakes files that are missing or damaged."
         )
     dataset = load(path)
-    checked = "hashes, ids, rates, power, QoS" + ", bounds" * bool(dataset.recipe.prove)
+    recipe = dataset.recipe
+    checked = "hashes, ids, rates, power, QoS" + ", bounds" * bool(recipe.prove)
+    checked += ", antenna power limits" * (recipe.antenna_power_dbm is not None)
+    checked += ", estimates" * (recipe.csi_nmse_db is not None)
     print(f"ok: {checked} and labels hold in all {len(dataset):,} rows")
     if certify is None:
         return

@@ -146,7 +146,7 @@ def _others(
     """Rows, labels and stored rates of subsets that neither won nor failed."""
     labels, rates = rows.stored_rates()
     eligible = (labels >= 0) & (labels != rows.labels[:, None])
-    for row, failed in enumerate(rows["failed_labels"]):
+    for row, failed in enumerate(rows.failed_labels()):
         eligible[row] &= ~np.isin(labels[row], failed)
     if eligible[rows.users > 1].any():
         eligible[rows.users == 1] = False

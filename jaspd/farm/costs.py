@@ -13,7 +13,10 @@ import numpy as np
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solver import Cost, Solver
 from jaspd.precoding.solvers import DEFAULT
+from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
+from jaspd.problem.setting import ANTENNA_LIMITS, Setting
+from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.searches.exhaustive import exhaustive_seconds
 from jaspd.selection.searches.search import solve_seconds
@@ -23,19 +26,42 @@ from jaspd.store.columns import row_bytes
 _SHARD_BYTES = 24 * 2**20
 _SHARD_SECONDS = 2000.0
 _SHARD_ROWS = 20_000
+#: What the default solver takes for a subset under antenna power limits.
+_LIMITED = Cost(0.0, 1.5e-4, 3)
+#: How many times longer it takes for another objective than for the sum rate.
+_OTHER_OBJECTIVES = 3
+
+
+def priced(solver: Solver, setting: Setting) -> Solver:
+    """A solver with its cost on this kind of problem."""
+    if solver.name != DEFAULT.name or (cost := solver.cost) is None:
+        return solver
+    if ANTENNA_LIMITS in setting.features:
+        return replace(solver, cost=_LIMITED)
+    times = 1 if setting.objective == SUM_RATE.name else _OTHER_OBJECTIVES
+    return replace(solver, cost=Cost(times * cost.fixed, times * cost.at_four, cost.exponent))
 
 
 def sample_seconds(recipe: Recipe, solver: Solver | None = None, *, slowest: bool = False) -> float:
     """CPU time to draw, label and store one sample: an average one, or one with the most users."""
-    search, subsets, solver = recipe.search, recipe.subsets, solver or recipe.labeller
+    search, subsets, setting = recipe.search, recipe.subsets, recipe.setting
+    solver, prover = (priced(each, setting) for each in (solver or recipe.labeller, DEFAULT))
 
     # Where local optima abound, a scan solves each subset from several starts.
     plain = np.min(recipe.qos_mbps) >= 2 * recipe.bandwidth_mhz and not np.ptp(recipe.weights)
-    solver = replace(solver, restarts="all") if solver.optimises and not plain else solver
+    if (
+        solver.optimises
+        and not plain
+        and recipe.goal == SUM_RATE
+        and recipe.antenna_power_dbm is None
+    ):
+        solver = replace(solver, restarts="all")
 
     def proving(users: int) -> float:
         boxes = min(1.0, 5e-4 * 7.0 ** (users - 4)) / (25 if plain and users <= 4 else 1)
-        return boxes + exhaustive_seconds(subsets, DEFAULT, users, 1) if recipe.prove else 0.0
+        if recipe.prove and subsets.count <= MAX_SEARCHED_SUBSETS:
+            return boxes + exhaustive_seconds(subsets, prover, users, 1)
+        return boxes if recipe.prove else 0.0
 
     def searching(users: int) -> float:
         if search.seconds:
@@ -52,8 +78,7 @@ def timing_problem(source: ChannelSource) -> Problem:
     """The first samples, on their first subset."""
     recipe = source.recipe
     samples = source.read(range(min(recipe.samples, 256)))
-    problem = Problem(**samples.arguments(), objective=recipe.objective)
-    return problem.restrict(np.arange(recipe.rf_chains))
+    return samples.problem().restrict(np.arange(recipe.rf_chains))
 
 
 def measure_cost(problem: Problem, solver: Solver) -> Cost:

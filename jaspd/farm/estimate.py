@@ -13,6 +13,7 @@ from jaspd.farm.costs import measure_cost, sample_seconds, timing_problem
 from jaspd.farm.label import label_unit
 from jaspd.farm.plan import Unit
 from jaspd.precoding.solver import Solver
+from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS
 from jaspd.progress import duration, size
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.searches.exhaustive import TREE_PART
@@ -51,7 +52,12 @@ def measure(source: ChannelSource, solver: Solver | None = None) -> Estimate:
     inputs = source.read(ids)
 
     # A first pass compiles, or builds the convex problems for each number of users.
-    label_unit(small, Unit(ids, subsets if solver.scan else subsets[:1]), inputs, solver)
+    label_unit(
+        small,
+        Unit(ids, subsets if solver.scan or not small.search.exhaustive else subsets[:1]),
+        inputs,
+        solver,
+    )
     started = time.process_time()
     table = label_unit(small, Unit(ids, subsets), inputs, solver)
     stored: float = len(to_parquet(table)) - len(to_parquet(table.slice(0, 0)))
@@ -66,8 +72,9 @@ def _sample_of_job(recipe: Recipe, solver: Solver) -> tuple[Recipe, int, range, 
     """A recipe, samples and subsets to time, and the share of those samples' work that they are."""
     tried, model = recipe.search.tried(recipe.subsets), sample_seconds(recipe, solver)
     # Enough samples to meet each number of users, even if that leaves time for few subsets of each.
-    samples = min(recipe.samples, 10_000, max(4 * recipe.rf_chains, int(_TIMED_SECONDS / model)))
-    if solver.scan and not recipe.search.exhaustive:
+    samples = min(recipe.samples, 10_000, max(4 * recipe.user_slots, int(_TIMED_SECONDS / model)))
+    too_many = recipe.subset_count > MAX_SEARCHED_SUBSETS
+    if (solver.scan or too_many) and not recipe.search.exhaustive:
         subsets, share = recipe.subset_count, 1.0
     elif solver.scan and recipe.kept_rates is not None:
         # Pruning gains more the more subsets it has, so only a whole unit tells its speed.
@@ -113,7 +120,7 @@ def require_room(recipe: Recipe, samples: float, storage: Storage) -> None:
     folder = Path(storage.path(""))
     free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
     # Zero padding is compressed away, and the rest hardly at all.
-    filled = fmean(recipe.user_span) / recipe.rf_chains
+    filled = fmean(recipe.user_span) / recipe.user_slots
     rates = 4 * recipe.subset_count if recipe.kept_rates is None else 0
     needed = samples * 0.8 * (rates + filled * (row_bytes(recipe) - rates))
     if needed > free:

@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from jaspd.farm.plan import Unit
 from jaspd.precoding.solver import Solver
-from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.choice import search_for
@@ -24,13 +23,12 @@ def label_unit(
 ) -> pa.Table:
     """A unit's rows. By default its samples are drawn, and its solver is a built-in one."""
     samples = samples or draw_inputs(recipe, unit.ids)
-    problem = Problem(**samples.arguments(), objective=recipe.objective)
     subsets = Subsets(recipe.antennas, recipe.rf_chains, unit.subsets)
     search = search_for(recipe.selector, prove=recipe.prove)
-    found = search.run(problem, subsets, solver or recipe.labeller, recipe.kept_rates)
+    found = search.run(samples.problem(), subsets, solver or recipe.labeller, recipe.kept_rates)
     labelled = Labelled(recipe, samples, found)
     columns = {column.name: column.values(labelled) for column in columns_of(recipe)}
-    return to_table(columns, schema_for(recipe, len(unit.subsets)))
+    return to_table(columns, schema_for(recipe, subsets.size))
 
 
 def join_units(recipe: Recipe, tables: list[pa.Table]) -> pa.Table:
@@ -61,5 +59,6 @@ def _merge(recipe: Recipe, parts: list[pa.Table]) -> pa.Table:
         top = ranked(labels, distinct(labels, columns[name]), best, recipe.kept_rates, recipe.goal)
         columns["top_labels"], columns[name] = top
     if recipe.prove:
-        columns["bound"] = [np.fmax.reduce([to_array(part["bound"])[0] for part in parts])]
+        loosest = np.fmax if recipe.goal.maximised else np.fmin
+        columns["bound"] = [loosest.reduce([to_array(part["bound"])[0] for part in parts])]
     return to_table(columns, schema_for(recipe))

@@ -23,14 +23,14 @@ class Unit:
 
     def describe(self, recipe: Recipe) -> str:
         """Its name in messages."""
-        if len(self.subsets) < recipe.subset_count:
+        if self.subsets != range(recipe.subset_count):
             return f"sample {self.ids.start}, subsets {self.subsets[0]} to {self.subsets[-1]}"
         return f"samples {self.ids[0]} to {self.ids[-1]}"
 
 
 def samples_in(part: Unit | Piece, recipe: Recipe) -> float:
     """How many samples' worth of work a unit or a piece is."""
-    return len(part.ids) * len(part.subsets) / recipe.subset_count
+    return len(part.ids) * (part.subsets.stop - part.subsets.start) / recipe.subset_count
 
 
 def usable_pieces(recipe: Recipe, ids: range, pieces: Iterable[Piece]) -> list[Piece]:
@@ -75,7 +75,7 @@ def missing_units(
     for sample in begun:
         yield from by_subsets(sample)
     for gap in _gaps(ids, [piece.ids for piece in pieces]):
-        if most_subsets < len(every):
+        if most_subsets < recipe.subset_count:
             for sample in gap:
                 yield from by_subsets(sample)
             continue

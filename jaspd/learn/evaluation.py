@@ -17,7 +17,7 @@ from jaspd.recipe.reading import load_solver
 from jaspd.selection.searches.listed import Listed
 from jaspd.selection.searches.shortlist import checked_shortlist
 from jaspd.selection.selectors.baselines import Selector, selector_named
-from jaspd.store.columns import INPUTS, rate_columns
+from jaspd.store.columns import input_columns, label_column, rate_columns
 from jaspd.store.dataset import Dataset
 from jaspd.store.rows import Batch, Rows
 
@@ -119,7 +119,7 @@ def evaluate(
         require_whole("a shortlist size", size)
     if not len(rows) or not len(sizes):
         raise InputError("scoring a selector takes at least one sample and one shortlist size.")
-    columns = [*INPUTS, *rate_columns(rows.recipe), "label"]
+    columns = [*input_columns(rows.recipe), *rate_columns(rows.recipe), label_column(rows.recipe)]
     solver = rows.recipe.labeller
     if allow_code and rows.recipe.kept_rates is not None:
         solver = load_solver(rows.recipe, allow_code)[1]

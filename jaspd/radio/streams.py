@@ -25,6 +25,10 @@ class Stream(IntEnum):
     PORTS = 23
     USERS_FADING = 24
     THREE_GPP = 25
+    NMSE = 26
+    ESTIMATE = 27
+    ACCESS_POINTS = 28
+    USER_PLACES = 29
 
 
 def seeds(seed: int, stream: Stream, index: int) -> np.random.SeedSequence:
@@ -32,18 +36,23 @@ def seeds(seed: int, stream: Stream, index: int) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed, spawn_key=(int(stream), index))
 
 
-def uniforms(seed: int, stream: Stream, ids: range, count: int) -> FloatArray:
-    """(len(ids), count) numbers in (0, 1), each row a function of the seed, stream and id alone."""
+def uniforms(seed: int, stream: Stream, ids: range, count: int, part: int = 0) -> FloatArray:
+    """(len(ids), count) numbers in (0, 1), each row a function of the seed, stream and id alone.
+
+    Each `part` of a stream is independent of the others.
+    """
     blocks = -(-count // 4)  # One step of Philox's counter gives four words.
-    key = np.array([seed, stream], dtype=np.uint64)
+    key = np.array([seed, stream + (part << 32)], dtype=np.uint64)
     philox = np.random.Philox(key=key, counter=ids.start * blocks)
     words = philox.random_raw(len(ids) * blocks * 4).reshape(len(ids), blocks * 4)[:, :count]
     return ((words >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-def complex_normals(seed: int, stream: Stream, ids: range, count: int) -> ComplexArray:
+def complex_normals(
+    seed: int, stream: Stream, ids: range, count: int, part: int = 0
+) -> ComplexArray:
     """(len(ids), count) draws of CN(0, 1). Box-Muller takes a fixed number of words for each."""
-    draws = uniforms(seed, stream, ids, 2 * count)
+    draws = uniforms(seed, stream, ids, 2 * count, part)
     radius = np.sqrt(-np.log(np.ascontiguousarray(draws[:, 0::2])))
     angle = 2 * np.pi * draws[:, 1::2]
     return radius * np.cos(angle) + 1j * (radius * np.sin(angle))

@@ -16,11 +16,13 @@ from jaspd.precoding.solvers import SOLVERS, known_solver
 from jaspd.problem.objectives import OBJECTIVES
 from jaspd.problem.objectives.objective import Objective
 from jaspd.problem.setting import Setting
-from jaspd.problem.subsets import MAX_ANTENNAS, MAX_KEPT_SUBSETS, MAX_RF_CHAINS, Subsets
+from jaspd.problem.subsets import MAX_ANTENNAS, MAX_KEPT_SUBSETS, MAX_RF_CHAINS, MAX_USERS, Subsets
+from jaspd.radio.cell_free import mean_network_gain
 from jaspd.radio.fading import FADINGS, SCENARIOS
-from jaspd.radio.link import data_share, mean_watts, noise_watts
+from jaspd.radio.link import data_share, mean_watts, noise_watts, watts
 from jaspd.radio.pathloss import LAWS, MODELS, PLACEMENTS, mean_gain
 from jaspd.recipe.channel_keys import check_drawn
+from jaspd.recipe.problem_keys import check_problem
 from jaspd.recipe.values import (
     AS_WRITTEN,
     Percentages,
@@ -28,6 +30,7 @@ from jaspd.recipe.values import (
     Span,
     number,
     one_of,
+    or_none,
     real,
     real_or_span,
     spanning,
@@ -46,7 +49,10 @@ INCIDENTAL = {"name", "samples", "shard_rows", "audit_pairs", "channels"}
 VERSION_2_KEYS = (
     *("objective", "prove", "solver_sha256"),
     *("min_rate", "noise_spread_db", "fading", "fading_sha256", "paths", "aperture"),
+    *("antenna_power_dbm", "group_size", "circuit_power_w", "amplifier_efficiency"),
+    *("csi_nmse_db", "access_points"),
 )
+_VERSION_1_RF_CHAINS = 16
 #: With `snr_db` the power's level has no effect on any rate, so it is 1 W unless given.
 SNR_POWER_DBM = Span(30.0, 30.0)
 
@@ -54,6 +60,10 @@ SNR_POWER_DBM = Span(30.0, 30.0)
 def _gap(value: Any) -> float | None:
     """A relative gap to prove; 0 turns proofs off."""
     return None if value is None else number(value, 0, 1) or None
+
+
+def _as_span(value: float | Span) -> Span:
+    return value if isinstance(value, Span) else Span(value, value)
 
 
 class Recipe(BaseModel):
@@ -71,9 +81,16 @@ class Recipe(BaseModel):
 
     antennas: Annotated[int, whole(1, MAX_ANTENNAS)] = 8
     rf_chains: Annotated[int, whole(1, MAX_RF_CHAINS)] = 4
-    users: Annotated[Span, spanning(1, MAX_RF_CHAINS, whole=True), AS_WRITTEN] | None = None
+    users: Annotated[Span, spanning(1, MAX_USERS, whole=True), AS_WRITTEN] | None = None
 
     power_dbm: Annotated[Span, spanning(-100, 100), AS_WRITTEN] = Span(30.0, 37.0)
+    antenna_power_dbm: Annotated[float, or_none(real(-100, 100))] | None = None
+    group_size: Annotated[int, whole(1, MAX_ANTENNAS)] = 1
+    circuit_power_w: Annotated[float, real(1e-12, 1e9)] | None = None
+    amplifier_efficiency: Annotated[float, real(1e-6, 1)] = 1.0
+    csi_nmse_db: Annotated[float | Span, or_none(real_or_span(-100, -0.01)), AS_WRITTEN] | None = (
+        None
+    )
     noise_dbm_per_hz: Annotated[float, real(-300, 100)] = -140.0
     noise_spread_db: Annotated[float, real(0, 250)] = 0.0
     bandwidth_mhz: Annotated[float, real(1e-6, 1e6)] = 1.0
@@ -85,6 +102,7 @@ class Recipe(BaseModel):
 
     distance_m: Annotated[Span, spanning(1, 1e6), AS_WRITTEN] = Span(50.0, 300.0)
     placement: Annotated[str, one_of("placement", PLACEMENTS)] = "area"
+    access_points: Annotated[int, whole(1, MAX_ANTENNAS)] | None = None
     pathloss: Annotated[str, one_of("pathloss model", MODELS)] = "paper"
     carrier_ghz: Annotated[float, real(0.1, 100)] = 5.0
     rician_k_db: Annotated[float, real(-100, 100)] | None = None
@@ -132,6 +150,8 @@ class Recipe(BaseModel):
             for key in filter(self.differs, ("block_cu", "processing_cu")):
                 raise InputError(f"min_rate has no overheads, so {key} has no effect. Remove it.")
             implied["qos_mbps"] = Span(0.0, 0.0)
+        if self.goal.one_receiver and "qos_mbps" not in given:
+            implied["qos_mbps"] = Span(0.0, 0.0)
         if self.snr_db is not None:
             spread = self.snr_span.high - self.snr_span.low
             if self.noise_spread_db not in (0, spread):
@@ -150,25 +170,22 @@ class Recipe(BaseModel):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         most = int(self.user_span.high)
-        self.labeller.require(self.setting)
-        # A dataset that gives the channels may give more RF chains too.
-        open_ended = self.channels is not None and "rf_chains" not in self.model_fields_set
-        if most > self.rf_chains and not open_ended:
-            raise InputError(f"users ({most}) cannot exceed rf_chains ({self.rf_chains}).")
         if np.max(self.weights, initial=0) == 0:
             raise InputError("weights must not all be zero.")
         sized = self.channels_sha256 is not None and {"antennas", "users"} <= self.model_fields_set
         if self.channels is not None and not sized:
-            return self  # The sizes are checked once the file has given them.
+            return self  # The rest is checked once the file or the dataset has had its say.
         for key in ("qos_mbps", "min_rate", "weights"):
             listed = getattr(self, key)
             if listed is None:
                 continue
-            if not isinstance(listed, Span) and not most <= len(listed) <= self.rf_chains:
+            if not isinstance(listed, Span) and not most <= len(listed) <= self.user_slots:
                 raise InputError(
                     f"{key} lists {len(listed)} values, but needs one for each of {most} users. "
                     "A range to draw from is written LOW:HIGH."
                 )
+        check_problem(self)
+        self.labeller.require(self.setting)
         if self.subset_count > MAX_KEPT_SUBSETS and self.kept_rates is None:
             raise InputError(
                 f"{self.subset_count:,} subsets a sample are too many to store: the limit is "
@@ -189,6 +206,11 @@ class Recipe(BaseModel):
         return self.users or Span(1, self.rf_chains)
 
     @property
+    def user_slots(self) -> int:
+        """max(K, M): the length of each list by user, and the columns of a precoder."""
+        return max(int(self.user_span.high), self.rf_chains)
+
+    @property
     def subsets(self) -> Subsets:
         """Every way to choose M of the N antennas."""
         return Subsets(self.antennas, self.rf_chains)
@@ -206,7 +228,21 @@ class Recipe(BaseModel):
     @property
     def setting(self) -> Setting:
         """The kind of problem that its samples are."""
-        return Setting(self.objective)
+        return Setting.of(
+            self.objective,
+            limits=self.antenna_power_dbm is not None,
+            estimated=self.csi_nmse_db is not None,
+            scheduling=self.user_slots > self.rf_chains and not self.goal.one_receiver,
+        )
+
+    def problem_keywords(self) -> dict[str, Any]:
+        """The keywords of `jaspd.select` that its samples share, bar those at their defaults."""
+        names = {name: name for name in ("objective", "group_size", "amplifier_efficiency")}
+        names["circuit_power_w"] = "circuit_power"
+        keywords = {name: getattr(self, key) for key, name in names.items() if self.differs(key)}
+        if self.antenna_power_dbm is not None:
+            keywords["antenna_power"] = float(watts(self.antenna_power_dbm))
+        return keywords
 
     @property
     def labeller(self) -> Solver:
@@ -223,7 +259,11 @@ class Recipe(BaseModel):
         """The earliest format that can hold its datasets."""
         # Version 1 has these two keys, but not these uses of them.
         later = self.channels is None and (self.snr_db is not None or self.pathloss not in LAWS)
-        return 2 if later or any(map(self.differs, VERSION_2_KEYS)) else 1
+        larger = (
+            self.user_slots > min(self.rf_chains, _VERSION_1_RF_CHAINS)
+            or self.subset_count >= 2**63
+        )
+        return 2 if later or larger or any(map(self.differs, VERSION_2_KEYS)) else 1
 
     def differs(self, key: str) -> bool:
         """Whether a key is not at its default."""
@@ -247,11 +287,17 @@ class Recipe(BaseModel):
     def snr_span(self) -> Span:
         """`snr_db`, which must be set, as a range."""
         assert self.snr_db is not None
-        return self.snr_db if isinstance(self.snr_db, Span) else Span(self.snr_db, self.snr_db)
+        return _as_span(self.snr_db)
+
+    @property
+    def nmse_span(self) -> Span:
+        """`csi_nmse_db`, which must be set, as a range."""
+        assert self.csi_nmse_db is not None
+        return _as_span(self.csi_nmse_db)
 
     @property
     def has_distances(self) -> bool:
-        """Whether its users are drawn at some distance from the base station."""
+        """Whether its users are drawn at some distance from the antennas."""
         return self.channels is None and self.pathloss != "none"
 
     @property
@@ -259,6 +305,8 @@ class Recipe(BaseModel):
         """The mean power gain of the pathloss law that jaspd lays over the fading; else 1."""
         if self.pathloss not in LAWS:
             return 1.0
+        if self.access_points is not None:
+            return mean_network_gain(*self.distance_m, self.pathloss, self.carrier_ghz)
         return mean_gain(*self.distance_m, self.placement, self.pathloss, self.carrier_ghz)
 
     @property

@@ -11,6 +11,7 @@ from jaspd.precoding.solvers import solver_for
 from jaspd.precoding.users_solver import not_allowed, users_solver
 from jaspd.recipe.channel_keys import IN_MEMORY
 from jaspd.recipe.keys import Recipe, validate
+from jaspd.recipe.problem_keys import giving_way
 from jaspd.recipe.yaml_file import built_in, find_recipe, read_entries
 from jaspd.user_code.fingerprint import fingerprint
 from jaspd.user_code.function import UserFunction, located, names_code, user_function
@@ -56,13 +57,14 @@ def read_recipe(recipe: RecipeLike = None, **overrides: Any) -> Recipe:
                 keys[key] = located(name, path.parent)
                 if path.with_name("manifest.json").exists():  # A dataset's, even with no hash.
                     keys[f"{key}_sha256"] = keys.get(f"{key}_sha256") or ""
-        if "channels" in overrides and path.resolve() == built_in("rayleigh").resolve():
+        shipped = path.resolve() == built_in(path.stem).resolve()
+        if "channels" in overrides and shipped and keys.get("pathloss") == "none":
             # Given channels take its link budget, in place of its users and their fading.
             keys = {k: v for k, v in keys.items() if k not in ("name", "users", "pathloss")}
     for key in RIVALS.keys() & overrides.keys():
         for rival in RIVALS[key]:
             keys.pop(rival, None)
-    return validate(keys | overrides, places)
+    return validate(giving_way(keys, overrides) | overrides, places)
 
 
 def without_none(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -89,6 +89,17 @@ def real_or_span(low: float, high: float) -> PlainValidator:
     return PlainValidator(parse)
 
 
+def or_none(validator: PlainValidator) -> PlainValidator:
+    """Also takes the word `none`, by which a flag removes a key that a recipe or a dataset set."""
+    parse: Any = validator.func
+    return PlainValidator(lambda value: None if is_none(value) else parse(value))
+
+
+def is_none(value: Any) -> bool:
+    """Whether a value is None, or that word."""
+    return value is None or (isinstance(value, str) and value.strip().lower() == "none")
+
+
 def one_of(kind: str, names: Collection[str], *, or_code: bool = False) -> PlainValidator:
     """Validates a name, in any letter case; or, if allowed, that of a user's function."""
 

@@ -79,7 +79,8 @@ def _time(decide: Callable[..., Any], rows: Rows) -> Timing:
     arguments = rows.arguments()
 
     def on(index: int | slice) -> Callable[[], Any]:
-        return partial(decide, **{name: values[index] for name, values in arguments.items()})
+        own = {name: v[index] for name, v in arguments.items() if name not in rows.keywords}
+        return partial(decide, **own, **rows.keywords)
 
     with _one_thread():
         for row in np.unique(rows.users, return_index=True)[1]:

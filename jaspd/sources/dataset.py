@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaspd.arrays import ComplexArray
+from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.errors import InputError
-from jaspd.recipe.channel_keys import DRAWN_KEYS
+from jaspd.recipe.channel_keys import DRAWN_KEYS, NO_NETWORK_ESTIMATES
 from jaspd.recipe.keys import VERSION_2_KEYS, Recipe
+from jaspd.recipe.problem_keys import giving_way
 from jaspd.recipe.reading import RIVALS
 from jaspd.recipe.values import Span
+from jaspd.sources.estimated import estimated, model_gains, nmse_of
 from jaspd.sources.imported import fit, fit_sizes, given_keys, refuse_drawn_keys
 from jaspd.sources.source import ChannelSource
+from jaspd.store.columns import columns_of
 from jaspd.store.dataset import Dataset, load
 from jaspd.store.rows import Batch
 from jaspd.store.samples import Samples
@@ -27,17 +30,20 @@ _NOT_INHERITED = {
     *("channels", "channels_sha256", "variable", "axes", "conjugate", "snr_db"),
     *("name", "users", "shard_rows", "audit_pairs"),
 }
-_COLUMNS = ["channel_re", "channel_im", "min_rate", "weights"]
+_COLUMNS = ("min_rate", "weights", "csi_error", "distance_m")
 
 
 class _DatasetChannels:
-    """A dataset's rows by id, with the last shards read kept in hand."""
+    """A dataset's rows and true channels by id, with the last shards read kept in hand."""
 
     def __init__(self, dataset: Dataset, conjugate: bool) -> None:
         self._dataset, self._conjugate = dataset, conjugate
         self._shards = shards = dataset.manifest.shards
-        self._table = lru_cache(maxsize=2)(lambda at: dataset.read_shard(shards[at], _COLUMNS))
-        self.samples, self.users = len(dataset), dataset.recipe.rf_chains
+        true = "channel" if dataset.recipe.csi_nmse_db is None else "true_channel"
+        names = [column.name for column in columns_of(dataset.recipe) if column.name in _COLUMNS]
+        names += [f"{true}_re", f"{true}_im"]
+        self._table = lru_cache(maxsize=2)(lambda at: dataset.read_shard(shards[at], names))
+        self.samples, self.users = len(dataset), dataset.recipe.user_slots
         self.antennas = dataset.recipe.antennas
 
     def __str__(self) -> str:
@@ -54,7 +60,7 @@ class _DatasetChannels:
         return Batch(self._dataset.recipe, table.slice(ids.start - shards[first].start, len(ids)))
 
     def read(self, ids: range) -> ComplexArray:
-        channels = np.ascontiguousarray(self.rows(ids).channels[:, :, : self.antennas])
+        channels = np.ascontiguousarray(self.rows(ids).true_channels[:, :, : self.antennas])
         return channels.conj() if self._conjugate else channels
 
 
@@ -82,6 +88,8 @@ def open_dataset(recipe: Recipe) -> ChannelSource:
         "channels": str(storage) if storage.remote else storage.path("").rstrip("/"),
         "channels_sha256": digest,
     }
+    if recipe.csi_nmse_db is not None and old.access_points is not None:
+        raise InputError(NO_NETWORK_ESTIMATES)
     imported = fit(recipe, channels, keys, old.user_span)
     recipe = imported.recipe
     notes = [f"channels: those of the dataset {storage}", *imported.notes]
@@ -89,10 +97,14 @@ def open_dataset(recipe: Recipe) -> ChannelSource:
         notes.append(f"warning: with another seed, the splits are not those of {storage}.")
 
     def read(ids: range) -> Samples:
-        inputs = imported.read(ids)
-        if imported.drawn or recipe.rf_chains == old.rf_chains or recipe.seed != old.seed:
+        if imported.drawn:
+            return imported.read(ids)
+        inputs = imported.read_true(ids)
+        if recipe.user_slots != old.user_slots and recipe.seed == old.seed:
+            inputs = _with_old_draws(inputs, channels.rows(ids), recipe)
+        if recipe.csi_nmse_db is None:
             return inputs
-        return _with_old_draws(inputs, channels.rows(ids), recipe)
+        return estimated(recipe, ids, inputs, _errors(channels.rows(ids), ids, recipe))
 
     return ChannelSource(recipe, read, tuple(notes), channels.close)
 
@@ -106,22 +118,36 @@ def _inherited(old: Recipe, recipe: Recipe) -> dict[str, Any]:
         left_out |= set(VERSION_2_KEYS)
     if recipe.min_rate is not None:
         left_out |= {"block_cu", "processing_cu"}
-    keys = {key: value for key, value in old if key not in left_out}
+    keys = giving_way({k: v for k, v in old if k not in left_out}, given_keys(recipe))
+    if recipe.users is None and old.user_slots > old.rf_chains:
+        keys["users"] = old.users
+    slots = recipe.model_copy(update=keys).user_slots
     for key in keys.keys() & {"qos_mbps", "min_rate", "weights"}:
         if not isinstance(keys[key], Span | None):
-            keys[key] = keys[key][: keys.get("rf_chains", recipe.rf_chains)]
+            keys[key] = keys[key][:slots]
     return keys
 
 
+def _resized(values: FloatArray, slots: int) -> FloatArray:
+    return np.pad(values[:, :slots], ((0, 0), (0, max(0, slots - values.shape[1]))))
+
+
+def _errors(rows: Batch, ids: range, recipe: Recipe) -> FloatArray | None:
+    """The variances of the estimates' errors, if the old rows tell each user's mean gain."""
+    old, nmse = rows.recipe, nmse_of(recipe, ids)
+    if rows.csi_error is not None:
+        return _resized(rows.csi_error, recipe.user_slots) * (nmse / nmse_of(old, ids))
+    gains = model_gains(old, rows["distance_m"] if old.has_distances else None)
+    if gains is None:
+        return None
+    return nmse * _resized(np.broadcast_to(gains, rows.weights.shape), recipe.user_slots)
+
+
 def _with_old_draws(inputs: Samples, rows: Batch, recipe: Recipe) -> Samples:
-    """Keep each user's QoS and weight, which another number of RF chains would draw anew."""
-    old = rows.recipe
-    padding = ((0, 0), (0, max(0, recipe.rf_chains - old.rf_chains)))
-    real = np.arange(recipe.rf_chains) < inputs.users[:, None]
-    weights, min_rate = (
-        np.pad(values, padding)[:, : recipe.rf_chains] * real
-        for values in (rows.weights, rows.min_rate)
-    )
+    """Keep each user's QoS and weight, which lists of another length would draw anew."""
+    old, slots = rows.recipe, recipe.user_slots
+    real = np.arange(slots) < inputs.users[:, None]
+    weights, min_rate = (_resized(v, slots) * real for v in (rows.weights, rows.min_rate))
     if recipe.weights == old.weights:
         inputs = replace(inputs, weights=weights)
     if recipe.min_rate is not None and recipe.min_rate == old.min_rate:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaspd.arrays import ComplexArray, FloatArray, IntArray
 from jaspd.errors import InputError
+from jaspd.radio.cell_free import draw_distances
 from jaspd.radio.fading import SCENARIOS, THREE_GPP
 from jaspd.radio.fading.jakes import correlation_root, draw_jakes
 from jaspd.radio.fading.multipath import draw_multipath
@@ -20,6 +21,7 @@ from jaspd.radio.streams import Stream, uniforms
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import load_code
 from jaspd.recipe.values import Span
+from jaspd.sources.estimated import estimated
 from jaspd.sources.source import ChannelSource
 from jaspd.store.samples import Samples
 from jaspd.user_code.function import UserFunction, names_code
@@ -75,11 +77,11 @@ def _built_in(recipe: Recipe) -> Fading:
 
 
 def _by_formula(model: Callable[..., ComplexArray], recipe: Recipe, ids: range, _: Any) -> Any:
-    return model(recipe.seed, ids, recipe.rf_chains, recipe.antennas), None
+    return model(recipe.seed, ids, recipe.user_slots, recipe.antennas), None
 
 
 def _by_sionna(recipe: Recipe, ids: range, _: Any) -> Any:
-    sizes, large_scale = (recipe.rf_chains, recipe.antennas), recipe.pathloss == "3gpp"
+    sizes, large_scale = (recipe.user_slots, recipe.antennas), recipe.pathloss == "3gpp"
     gains, distance = draw_three_gpp(
         recipe.seed, ids, *sizes, recipe.fading, recipe.carrier_ghz, large_scale
     )
@@ -87,22 +89,32 @@ def _by_sionna(recipe: Recipe, ids: range, _: Any) -> Any:
 
 
 def _by_function(function: UserFunction, recipe: Recipe, ids: range, users: IntArray) -> Any:
-    shape = recipe.rf_chains, recipe.antennas
+    shape = recipe.user_slots, recipe.antennas
     return draw_by_function(function, recipe.seed, ids, users, shape), None
 
 
 def _draw(recipe: Recipe, fading: Fading, ids: range) -> Samples:
     """Draw users, their fading and their places, then the link budget."""
     users = draw_users(recipe, ids)
-    real = np.arange(recipe.rf_chains) < users[:, None]
+    real = np.arange(recipe.user_slots) < users[:, None]
     gains, distance = fading(recipe, ids, users)
     if recipe.pathloss in LAWS:
-        places = uniforms(recipe.seed, Stream.DISTANCE, ids, recipe.rf_chains)
-        distance = distances_m(places, *recipe.distance_m, recipe.placement)
+        distance = _distances(recipe, ids)
         amplitude = 10 ** (-pathloss_db(distance, recipe.pathloss, recipe.carrier_ghz) / 20)
-        gains = gains * amplitude[:, :, None]
+        by_point = amplitude.reshape(*real.shape, recipe.access_points or 1)
+        gains = gains * by_point.repeat(recipe.antennas // by_point.shape[2], axis=2)
+    if distance is not None:
+        distance = distance * (real if distance.ndim == 2 else real[:, :, None])
     channel = np.where(real[:, :, None], gains, 0)
-    return with_budget(recipe, ids, channel, users, None if distance is None else distance * real)
+    return estimated(recipe, ids, with_budget(recipe, ids, channel, users, distance))
+
+
+def _distances(recipe: Recipe, ids: range) -> FloatArray:
+    seed, users = recipe.seed, recipe.user_slots
+    if recipe.access_points is not None:
+        return draw_distances(seed, ids, users, recipe.access_points, *recipe.distance_m)
+    places = uniforms(seed, Stream.DISTANCE, ids, users)
+    return distances_m(places, *recipe.distance_m, recipe.placement)
 
 
 def _require_repeatable(recipe: Recipe, fading: Fading) -> None:
@@ -118,7 +130,7 @@ def _with_measured_gain(recipe: Recipe, fading: Fading) -> tuple[Recipe, str]:
     """Set the noise for `snr_db`. A gain within three standard errors of 1 is taken as 1."""
     users = np.resize(np.arange(recipe.user_span.low, recipe.user_span.high + 1), _PILOT_SAMPLES)
     gains, _ = fading(recipe.model_copy(update={"seed": 0}), range(len(users)), users)
-    real = np.arange(recipe.rf_chains) < users[:, None]
+    real = np.arange(recipe.user_slots) < users[:, None]
     totals = ((np.abs(gains) ** 2).mean(axis=2) * real).sum(axis=1)
     gain = totals.sum() / users.sum()
     if not 0 < gain < np.inf:
@@ -154,13 +166,13 @@ def with_budget(
     distance_m: FloatArray | None = None,
 ) -> Samples:
     """Give padded channels the recipe's power, noise, minimum rates and weights."""
-    real = np.arange(recipe.rf_chains) < users[:, None]
+    real = np.arange(recipe.user_slots) < users[:, None]
     if recipe.min_rate is None:
-        qos = _values(recipe.qos_mbps, recipe.seed, Stream.QOS, ids, recipe.rf_chains) * real
+        qos = _values(recipe.qos_mbps, recipe.seed, Stream.QOS, ids, recipe.user_slots) * real
         mbps_per_bit = recipe.mbps_per_bit(users)[:, None]
         min_rate = np.divide(qos, mbps_per_bit, out=np.zeros_like(qos), where=qos > 0)
     else:
-        min_rate = _values(recipe.min_rate, recipe.seed, Stream.QOS, ids, recipe.rf_chains) * real
+        min_rate = _values(recipe.min_rate, recipe.seed, Stream.QOS, ids, recipe.user_slots) * real
     noise = np.full(len(ids), recipe.noise_w)
     if recipe.noise_spread_db:
         offsets = 0.5 - uniforms(recipe.seed, Stream.NOISE, ids, 1)[:, 0]
@@ -172,8 +184,9 @@ def with_budget(
         power=watts(_values(recipe.power_dbm, recipe.seed, Stream.POWER, ids, 1)[:, 0]),
         noise=noise,
         min_rate=min_rate,
-        weights=_values(recipe.weights, recipe.seed, Stream.WEIGHTS, ids, recipe.rf_chains) * real,
+        weights=_values(recipe.weights, recipe.seed, Stream.WEIGHTS, ids, recipe.user_slots) * real,
         distance_m=distance_m,
+        keywords=recipe.problem_keywords(),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaspd.arrays import ComplexArray, IntArray
 from jaspd.errors import InputError
-from jaspd.problem.subsets import MAX_ANTENNAS, MAX_RF_CHAINS, Subsets
+from jaspd.problem.subsets import MAX_ANTENNAS, MAX_RF_CHAINS, MAX_USERS, Subsets
 from jaspd.radio.files.channel_file import blocks
 from jaspd.radio.link import mean_watts, watts
 from jaspd.radio.streams import Stream, uniforms
@@ -17,6 +17,7 @@ from jaspd.recipe.channel_keys import DRAWN_KEYS
 from jaspd.recipe.keys import MAX_SAMPLES, Recipe
 from jaspd.recipe.values import Span
 from jaspd.sources.drawn import draw_users, with_budget
+from jaspd.sources.estimated import estimated
 from jaspd.sources.statistics import (
     Channels,
     Statistics,
@@ -50,15 +51,21 @@ class Imported:
 
     def read(self, ids: range) -> Samples:
         """The inputs of these samples."""
+        return estimated(self.recipe, ids, self.read_true(ids))
+
+    def read_true(self, ids: range) -> Samples:
+        """The same before any estimation."""
         recipe, source = self.recipe, self.channels
-        padded = np.zeros((len(ids), recipe.rf_chains, recipe.antennas), np.complex128)
+        padded = np.zeros((len(ids), recipe.user_slots, recipe.antennas), np.complex128)
         if self.drawn and source.samples == 1:
             users, picks = _pick(recipe, ids, np.full(len(ids), len(self._pool)))
             padded[:, : picks.shape[1]] = self._pool[picks] * (picks >= 0)[:, :, None]
             return with_budget(recipe, ids, padded + 0, users)
         for part in blocks(ids, source.users * source.antennas):
             block = source.read(part)
-            block = _drawn_rows(recipe, part, block) if self.drawn else block[:, : recipe.rf_chains]
+            block = (
+                _drawn_rows(recipe, part, block) if self.drawn else block[:, : recipe.user_slots]
+            )
             padded[part.start - ids.start : part.stop - ids.start, : block.shape[1]] = block
         return with_budget(recipe, ids, padded, unpadded_users(heard_users(padded)))
 
@@ -172,10 +179,10 @@ def _require_users(
             f"Remove such samples{shorter}."
         )
     most = int(users.high)
-    if most > recipe.rf_chains and drawn:
-        raise InputError(f"users ({most}) cannot exceed rf_chains ({recipe.rf_chains}).")
-    if most > recipe.rf_chains:
+    if most > recipe.rf_chains and recipe.users is None:
         more = f"give --rf-chains {most}, or " * (most <= min(MAX_RF_CHAINS, recipe.antennas))
+        how = "keep them all" if recipe.goal.one_receiver else "let each label schedule them"
+        more += f"{how} with --users {users}, or " * (most <= MAX_USERS)
         fewer = min([recipe.rf_chains, *found.first_with])
         raise InputError(
             f"samples of {channels} have up to {most:,} users, but rf_chains is {recipe.rf_chains}"

@@ -8,7 +8,9 @@ import numpy as np
 
 from jaspd.arrays import ComplexArray, IntArray
 from jaspd.errors import InputError
+from jaspd.problem.subsets import MAX_USERS
 from jaspd.recipe.keys import Recipe, digest_of
+from jaspd.recipe.values import span
 from jaspd.sources.leaks import Hashes, row_hashes
 from jaspd.store.io.storage import Storage
 from jaspd.store.manifest import read_manifest
@@ -28,7 +30,10 @@ def own_origins(identity: Mapping[str, Any]) -> set[str]:
     """
     keys = Recipe().identity() | dict(identity)
     if keys["channels_sha256"] is None:
-        source = " ".join(["drawn", keys["fading"], *(str(keys[key]) for key in _DRAWN_BY)])
+        # The draws turn on the number of rows, which is that of the RF chains unless K is more.
+        rows = max(keys["rf_chains"], int(span(identity.get("users") or 1, 1, MAX_USERS).high))
+        drawn = keys | {"rf_chains": rows}
+        source = " ".join(["drawn", keys["fading"], *(str(drawn[key]) for key in _DRAWN_BY)])
     elif keys["axes"] is None:  # Relabelled: this is the hash of the dataset before.
         source = keys["channels_sha256"]
     else:

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from jaspd.arrays import BoolArray, ComplexArray, IntArray
-from jaspd.problem.subsets import MAX_RF_CHAINS
+from jaspd.problem.subsets import MAX_USERS
 from jaspd.radio.files.channel_file import blocks
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.values import Span
@@ -81,7 +81,7 @@ def gather_statistics(channels: Channels, recipe: Recipe) -> Statistics:
         found.strongest = max(found.strongest, gains.max())
         counts = heard.sum(axis=1)
         for count, row in zip(*np.unique(counts, return_index=True), strict=True):
-            if count < MAX_RF_CHAINS:
+            if count < MAX_USERS:
                 found.first_with.setdefault(int(count), ids[row])
         if found.first_silent is None and (rows := np.flatnonzero(counts < users)).size:
             found.first_silent = ids[rows[0]], int(heard[rows[0]].argmin())

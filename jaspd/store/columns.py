@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from jaspd.arrays import ComplexArray, FloatArray, IntArray
+from jaspd.problem.objectives.objective import Objective
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.searches.solution import Solution
@@ -33,9 +36,11 @@ class Column:
 
     Attributes:
         type: Of one entry, as Arrow names it.
-        shape: Its axes, stored as one flat list: M RF chains, N antennas, S subsets, T kept values,
-            or * for a list of any length. Empty for a single value.
-        unit, meaning: For readers who have no jaspd; may name {M}, {N} and the objective's {unit}.
+        shape: Its axes, stored as one flat list: K users with their padding, M RF chains,
+            N antennas, A access points, S subsets, T kept values, or * for a list of any length.
+            Empty for a single value.
+        unit, meaning: For readers who have no jaspd; may name {K}, {M}, {N}, {A} and the
+            objective's {unit} and {quantity}.
         get: Gives its values from `Labelled`, or names the attribute that has them.
         present: Whether a recipe's rows have it.
         nullable: Whether a single value may be missing.
@@ -56,16 +61,26 @@ class Column:
         """(samples, ...) values; an Arrow array for text and for lists of any length."""
         return (attrgetter(self.get) if isinstance(self.get, str) else self.get)(labelled)
 
+    def axes(self, recipe: Recipe, subsets: int | None = None) -> tuple[int, ...]:
+        """The sizes of `shape`, with -1 for any."""
+        sizes = _sizes(recipe) | {"T": recipe.kept_rates, "*": -1}
+        sizes["S"] = "S" in self.shape and (subsets or recipe.subset_count)
+        return tuple(sizes[axis] or 0 for axis in self.shape)
+
     def length(self, recipe: Recipe, subsets: int | None = None) -> int | None:
         """Entries in a row: None for a single value, and -1 for any number."""
-        sizes = {"M": recipe.rf_chains, "N": recipe.antennas, "T": recipe.kept_rates, "*": -1}
-        sizes["S"] = "S" in self.shape and (subsets or recipe.subset_count)
-        return prod(sizes[axis] or 0 for axis in self.shape) if self.shape else None
+        return prod(self.axes(recipe, subsets)) if self.shape else None
 
     def described(self, recipe: Recipe) -> tuple[str, str]:
         """Its unit and its meaning in a recipe's rows."""
-        words = {"M": recipe.rf_chains, "N": recipe.antennas, "unit": recipe.goal.unit}
+        words = _sizes(recipe) | {"unit": recipe.goal.unit, "quantity": recipe.goal.quantity}
+        words["H"] = "H, the estimate of the channel" if _estimated(recipe) else "H"
         return self.unit.format(**words), self.meaning.format(**words)
+
+
+def _sizes(recipe: Recipe) -> dict[str, Any]:
+    sizes = recipe.user_slots, recipe.rf_chains, recipe.antennas, recipe.access_points
+    return dict(zip("KMNA", sizes, strict=True))
 
 
 def _split(of: Labelled) -> pa.Array:
@@ -77,6 +92,42 @@ def _failed_labels(of: Labelled) -> pa.Array:
     return pa.ListArray.from_arrays(
         np.append(0, of.found.failures.cumsum()), of.found.failed_labels
     )
+
+
+def _failed_antennas(of: Labelled) -> pa.Array:
+    ends = np.append(0, of.found.failures.cumsum()) * of.recipe.rf_chains
+    return pa.ListArray.from_arrays(ends, of.recipe.subsets.unrank(of.found.failed_labels).ravel())
+
+
+def true_rates(
+    goal: Objective, samples: Any, antennas: IntArray, precoder: ComplexArray
+) -> FloatArray:
+    """The rates that precoders really give, on the `true_channels` of `Samples` or of rows."""
+    chosen = np.take_along_axis(samples.true_channels, antennas[:, None], axis=2)
+    return goal.rates(chosen, precoder, samples.noise[:, None])
+
+
+def _antennas(of: Labelled) -> IntArray:
+    return of.recipe.subsets.unrank(of.found.label)
+
+
+def _estimated(recipe: Recipe) -> bool:
+    return recipe.csi_nmse_db is not None
+
+
+def _numbered(recipe: Recipe) -> bool:
+    return recipe.subsets.numbered
+
+
+def failures_column(recipe: Recipe) -> str:
+    """The column of the subsets on which the solver failed."""
+    return "failed_labels" if _numbered(recipe) else "failed_antennas"
+
+
+def failure_counts(recipe: Recipe, table: pa.Table) -> IntArray:
+    """(rows,), how many subsets that column lists."""
+    lengths = pc.list_value_length(table[failures_column(recipe)]).to_numpy()
+    return lengths if _numbered(recipe) else -(-lengths // recipe.rf_chains)
 
 
 def _for_rates(recipe: Recipe) -> bool:
@@ -105,23 +156,34 @@ COLUMNS = (
            "K, the number of users. Lists by user are zero from place K on", "samples.users"),
     Column("power_w", "float64", "", "W", "The transmit power budget", "samples.power"),
     Column("noise_w", "float64", "", "W", "Each user's noise power over the band", "samples.noise"),
-    Column("min_rate", "float64", "M", _RATE, "Each user's least rate (QoS)", "samples.min_rate"),
-    Column("weights", "float64", "M", "", "Each user's weight in the sum rate", "samples.weights"),
-    Column("distance_m", "float64", "M", "m", "Each user's distance from the base station",
-           "samples.distance_m", lambda recipe: recipe.has_distances),
-    Column("channel_re", "float64", "MN", _GAIN,
-           "Real part of H, {M} users by {N} antennas, row by row", "samples.channels.real"),
-    Column("channel_im", "float64", "MN", _GAIN, "Imaginary part of H", "samples.channels.imag"),
+    Column("min_rate", "float64", "K", _RATE, "Each user's least rate (QoS)", "samples.min_rate"),
+    Column("weights", "float64", "K", "", "Each user's weight in the sum rate", "samples.weights"),
+    Column("distance_m", "float64", "K", "m", "Each user's distance from the base station",
+           "samples.distance_m", lambda recipe: recipe.has_distances and not recipe.access_points),
+    Column("access_point_distance_m", "float64", "KA", "m",
+           "The distances of {K} users from {A} access points, row by row", "samples.distance_m",
+           lambda recipe: recipe.access_points is not None),
+    Column("channel_re", "float64", "KN", _GAIN,
+           "Real part of {H}, {K} users by {N} antennas, row by row", "samples.channels.real"),
+    Column("channel_im", "float64", "KN", _GAIN, "Imaginary part of H", "samples.channels.imag"),
+    Column("csi_error", "float64", "K", "power gain",
+           "For each user, the variance of each entry's error in H", "samples.csi_error",
+           _estimated),
+    Column("true_channel_re", "float64", "KN", _GAIN,
+           "Real part of the true channel, which the solver did not see",
+           "samples.true_channels.real", _estimated),
+    Column("true_channel_im", "float64", "KN", _GAIN, "Imaginary part of the true channel",
+           "samples.true_channels.imag", _estimated),
     Column("status", "string", "", "",
            "solved; infeasible, if every subset is proven to miss QoS; or failed, if there is "
            "neither a solution nor that proof", "found.best.status"),
     Column("feasible", "bool", "", "", "Whether the status is solved", "found.best.feasible"),
     Column("label", "int64", "", "",
            "The best subset found, numbered from 0 in lexicographic order; -1 if none",
-           "found.label", numbers="subsets"),
-    Column("antennas", "int16", "M", "", "That subset's antennas, numbered from 0; -1s if none",
-           lambda of: of.recipe.subsets.unrank(of.found.label), numbers="antennas"),
-    Column("value", "float64", "", "{unit}", "Its value of the objective; null if none",
+           "found.label", _numbered, numbers="subsets"),
+    Column("antennas", "int16", "M", "", "The best subset's antennas, from 0; -1s if none",
+           _antennas, numbers="antennas"),
+    Column("value", "float64", "", "{unit}", "Its {quantity}; null if none",
            "found.best.value", lambda recipe: not _for_rates(recipe), nullable=True),
     Column("power_spent_w", "float64", "", "W", "The power that its precoder spends",
            "found.best.power", lambda recipe: not _for_rates(recipe)),
@@ -134,35 +196,62 @@ COLUMNS = (
            "The sum rate times the bandwidth and the share of a block left for data; null if none",
            lambda of: of.found.best.sum_rate * of.recipe.mbps_per_bit(of.samples.users),
            nullable=True),
-    Column("user_rates", "float64", "M", _RATE, "Each user's rate, unweighted",
+    Column("user_rates", "float64", "K", _RATE, "Each user's rate, unweighted",
            "found.best.user_rates"),
-    Column("precoder_re", "float64", "MM", "√W",
-           "Real part of W, {M} chosen antennas by {M} users, row by row",
+    Column("true_user_rates", "float64", "K", _RATE, "Each user's rate on the true channel",
+           lambda of: true_rates(of.recipe.goal, of.samples, _antennas(of), of.found.best.precoder),
+           _estimated),
+    Column("precoder_re", "float64", "MK", "√W",
+           "Real part of W, {M} chosen antennas by {K} users, row by row",
            "found.best.precoder.real"),
-    Column("precoder_im", "float64", "MM", "√W",
+    Column("precoder_im", "float64", "MK", "√W",
            "Imaginary part of W. Both parts are zero if there is no label",
            "found.best.precoder.imag"),
     _values("subset_rates", "S", _RATE,
             "Every subset's sum rate, by label; null where there is none"),
     _values("subset_values", "S", "{unit}",
-            "Every subset's value, by label; null where there is none"),
+            "Every subset's {quantity}, by label; null where there is none"),
     Column("top_labels", "int64", "T", "", "The best subsets solved, best first, padded with -1",
-           "found.top_labels", lambda recipe: recipe.kept_rates is not None, numbers="subsets"),
+           "found.top_labels", lambda r: r.kept_rates is not None and _numbered(r),
+           numbers="subsets"),
+    Column("top_antennas", "int16", "TM", "",
+           "The best subsets solved, best first, each as {M} antennas; padded with -1",
+           lambda of: of.recipe.subsets.unrank(of.found.top_labels),  # type: ignore[arg-type]
+           lambda recipe: not _numbered(recipe), numbers="antennas"),
     _values("top_rates", "T", _RATE, "Their sum rates, padded with null"),
     _values("top_values", "T", "{unit}", "Their values, padded with null"),
     Column("failed_labels", "int64", "*", "",
            "Subsets with neither a solution nor a proof of infeasibility", _failed_labels,
-           numbers="subsets"),
+           _numbered, numbers="subsets"),
+    Column("failed_antennas", "int16", "*", "",
+           "Subsets with neither a solution nor a proof of infeasibility, each as {M} antennas",
+           _failed_antennas, lambda recipe: not _numbered(recipe), numbers="antennas"),
 )
 # fmt: on
 
-#: The columns behind `Rows.arguments`.
+#: The columns behind `Rows.arguments`, where the channels are known exactly.
 INPUTS = ["channel_re", "channel_im", "power_w", "noise_w", "min_rate", "weights", "users"]
+
+
+def input_columns(recipe: Recipe) -> list[str]:
+    """The columns behind `Rows.arguments`."""
+    return [*INPUTS, *["csi_error"] * _estimated(recipe)]
+
+
+def label_column(recipe: Recipe) -> str:
+    """The column behind `Rows.labels`."""
+    return "label" if _numbered(recipe) else "antennas"
+
+
+def best_column(recipe: Recipe) -> str:
+    """The column behind `Rows.values`."""
+    return "sum_rate" if _for_rates(recipe) else "value"
 
 
 def rate_columns(recipe: Recipe) -> list[str]:
     """The columns behind `Rows.stored_rates`."""
-    return [*["top_labels"] * (recipe.kept_rates is not None), values_column(recipe)]
+    top = "top_labels" if _numbered(recipe) else "top_antennas"
+    return [*[top] * (recipe.kept_rates is not None), values_column(recipe)]
 
 
 def columns_of(recipe: Recipe) -> list[Column]:

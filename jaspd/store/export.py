@@ -4,7 +4,8 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from operator import attrgetter, itemgetter
+from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,15 @@ from numpy.typing import NDArray
 
 from jaspd.errors import InputError
 from jaspd.recipe.keys import Recipe
-from jaspd.store.columns import COLUMNS, columns_of, row_bytes, schema_for
+from jaspd.store.columns import (
+    COLUMNS,
+    Column,
+    columns_of,
+    failure_counts,
+    failures_column,
+    row_bytes,
+    schema_for,
+)
 from jaspd.store.dataset import Dataset, load
 from jaspd.store.io.array_files import Streamed, check_target, streamed, write_arrays
 from jaspd.store.io.storage import Storage
@@ -30,7 +39,7 @@ _README = (
     "H is samples x users x antennas. W is samples x chosen antennas x users, in sqrt(W). "
     "Users past the count in `users` are zero padding. Rates are in bit/s/Hz, and NaN where there "
     "is none. Labels are solver-computed. They are locally optimal; `bound`, if present, is a "
-    "proven upper bound on the global optimum. "
+    "proven bound on the global optimum. "
 )
 _README_MAT = _README + (
     "Arrays named *_1based count from 1, and hold 0 for none. After H = permute(H, [2 3 1]) and "
@@ -66,12 +75,28 @@ def export(
         readme = _README_MAT
         arrays = dict(for_matlab(name, array, dataset.recipe) for name, array in arrays.items())
     about = {
-        "readme": readme,
+        "readme": readme + _problem_notes(dataset.recipe),
         "recipe": json.dumps(dataset.recipe.identity()),
         "fingerprint": dataset.manifest.fingerprint,
     }
     write_arrays(target, {**arrays, **about})
     return len(dataset)
+
+
+def _problem_notes(recipe: Recipe) -> str:
+    """What the readme adds where the problem is not the paper's."""
+    goal, notes = recipe.goal, ""
+    if recipe.differs("objective"):
+        best = "highest" if goal.maximised else "lowest"
+        notes += f" Labels have the {best} {goal.quantity}; values and bounds are in {goal.unit}."
+    if goal.one_receiver:
+        notes += " The users are one receiver's antennas, and W has a column for each stream."
+    if recipe.csi_nmse_db is not None:
+        notes += (
+            " H is an estimate, and user_rates count csi_error times the power sent as noise. "
+            "true_user_rates are those on H_true."
+        )
+    return notes
 
 
 def require_outside(storage: Storage, out: Path) -> None:
@@ -100,28 +125,37 @@ def _arrays(dataset: Dataset) -> dict[str, Streamed]:
         "H": stream(["channel_re", "channel_im"], attrgetter("channels")),
         "W": stream(["precoder_re", "precoder_im"], attrgetter("precoders")),
     }
+    if recipe.csi_nmse_db is not None:
+        true = ["true_channel_re", "true_channel_im"]
+        arrays["H_true"] = stream(true, attrgetter("true_channels"))
     for column in columns_of(recipe):
-        if len(column.shape) < 2 and column.shape != "*":
-            arrays[column.name] = stream([column.name], itemgetter(column.name))
+        if not column.name.endswith(("_re", "_im")) and column.shape != "*":
+            arrays[column.name] = stream([column.name], partial(_shaped, column))
     if recipe.kept_rates is None:
         subsets = dataset.subsets
         arrays["subsets"] = streamed("subsets", subsets)
 
-    # Ragged lists would need cells or pickles, so each failure is a (sample, label) pair.
-    pairs = ["sample_id", "failed_labels"]
-    count = sum(len(_failed_labels(batch)) for batch in dataset.batches(batch_rows, columns=pairs))
+    # Ragged lists would need cells or pickles, so each failure is a (sample, subset) pair.
+    pairs = ["sample_id", failures_column(recipe)]
+    count = sum(len(_failed_ids(batch)) for batch in dataset.batches(batch_rows, columns=pairs))
     arrays["failed_sample_id"] = stream(pairs, _failed_ids, count)
-    arrays["failed_labels"] = stream(pairs, _failed_labels, count)
+    arrays[pairs[1]] = stream(pairs, _failed_subsets, count)
     return arrays
 
 
-def _failed_labels(batch: Batch) -> NDArray[Any]:
-    return pc.list_flatten(batch.to_arrow(["failed_labels"])[0]).to_numpy()
+def _shaped(column: Column, batch: Batch) -> NDArray[Any]:
+    return batch[column.name].reshape(len(batch), *column.axes(batch.recipe))
+
+
+def _failed_subsets(batch: Batch) -> NDArray[Any]:
+    recipe = batch.recipe
+    flat = pc.list_flatten(batch.to_arrow([failures_column(recipe)])[0]).to_numpy()
+    return flat if recipe.subsets.numbered else flat.reshape(-1, recipe.rf_chains)
 
 
 def _failed_ids(batch: Batch) -> NDArray[Any]:
-    lengths = pc.list_value_length(batch.to_arrow(["failed_labels"])[0]).to_numpy()
-    return np.repeat(batch.sample_ids, lengths)
+    table = batch.to_arrow([failures_column(batch.recipe)])
+    return np.repeat(batch.sample_ids, failure_counts(batch.recipe, table))
 
 
 def for_matlab(name: str, array: Streamed, recipe: Recipe) -> tuple[str, Streamed]:

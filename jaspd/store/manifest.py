@@ -165,7 +165,7 @@ class Manifest(BaseModel):
 
     @property
     def worst_gap(self) -> float:
-        """The most by which any label's bound lies above it, as a share of the label."""
+        """The widest gap between a label and its bound, as a share of the smaller of the two."""
         return max((shard.worst_gap or 0.0 for shard in self.shards), default=0.0)
 
     @property

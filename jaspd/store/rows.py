@@ -14,7 +14,13 @@ from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.recipe.keys import Recipe
 from jaspd.store.arrow import to_array, to_complex
-from jaspd.store.columns import columns_of, values_column
+from jaspd.store.columns import (
+    best_column,
+    columns_of,
+    failures_column,
+    rate_columns,
+    values_column,
+)
 from jaspd.store.samples import arguments_of
 
 if TYPE_CHECKING:
@@ -49,7 +55,12 @@ class Rows(ABC):
 
     def problem(self) -> Problem:
         """The inputs, as solvers and selectors take them."""
-        return Problem(**self.arguments(), objective=self.recipe.objective)
+        return Problem(**self.arguments())
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those of `arguments` that all rows share: the objective and the limits, if it has any."""
+        return self.recipe.problem_keywords()
 
     @cached_property
     def sample_ids(self) -> IntArray:
@@ -58,9 +69,20 @@ class Rows(ABC):
 
     @cached_property
     def channels(self) -> ComplexArray:
-        """(samples, rf_chains, antennas), with pathloss; rows from `users` on are zero."""
-        parts = self.to_arrow(["channel_re", "channel_im"])
-        return to_complex(parts, "channel", self.recipe.rf_chains)
+        """(samples, max(K, M), antennas), as the solver knew them; rows from `users` on are 0."""
+        return self._matrices("channel", self.recipe.user_slots)
+
+    @cached_property
+    def true_channels(self) -> ComplexArray:
+        """With `csi_nmse_db`, what `channels` estimates; otherwise the same."""
+        if self.recipe.csi_nmse_db is None:
+            return self.channels
+        return self._matrices("true_channel", self.recipe.user_slots)
+
+    @cached_property
+    def csi_error(self) -> FloatArray | None:
+        """(samples, max(K, M)), the variance of each entry's error; None without `csi_nmse_db`."""
+        return None if self.recipe.csi_nmse_db is None else self["csi_error"]
 
     @cached_property
     def users(self) -> IntArray:
@@ -79,12 +101,12 @@ class Rows(ABC):
 
     @cached_property
     def min_rate(self) -> FloatArray:
-        """(samples, rf_chains), in bit/s/Hz."""
+        """(samples, max(K, M)), in bit/s/Hz."""
         return self["min_rate"]
 
     @cached_property
     def weights(self) -> FloatArray:
-        """(samples, rf_chains)."""
+        """(samples, max(K, M))."""
         return self["weights"]
 
     @cached_property
@@ -94,8 +116,11 @@ class Rows(ABC):
 
     @cached_property
     def labels(self) -> IntArray:
-        """(samples,), the best subset's number; -1 if none."""
-        return self["label"]
+        """(samples,), the best subset's number; -1 if none.
+
+        Past 2^63 subsets no column holds these. They are then Python's integers.
+        """
+        return self["label"] if self.recipe.subsets.numbered else self._ranked(self.antennas)
 
     @cached_property
     def antennas(self) -> IntArray:
@@ -109,9 +134,8 @@ class Rows(ABC):
 
     @cached_property
     def precoders(self) -> ComplexArray:
-        """(samples, rf_chains, rf_chains), antennas by users, in sqrt(W)."""
-        parts = self.to_arrow(["precoder_re", "precoder_im"])
-        return to_complex(parts, "precoder", self.recipe.rf_chains)
+        """(samples, rf_chains, max(K, M)), antennas by users, in sqrt(W)."""
+        return self._matrices("precoder", self.recipe.rf_chains)
 
     @cached_property
     def sum_rates(self) -> FloatArray:
@@ -128,15 +152,15 @@ class Rows(ABC):
     @cached_property
     def values(self) -> FloatArray:
         """(samples,), the objective's value on the best subset, in its unit; NaN if none."""
-        return self["value"] if "value" in self._known(None) else self.sum_rates
+        return self[best_column(self.recipe)]
 
     @cached_property
     def subset_rates(self) -> NDArray[np.float32]:
-        """(samples, C(N, M)), in bit/s/Hz; NaN where there is none."""
+        """(samples, C(N, M)), in the objective's unit; NaN where there is none."""
         if self.recipe.kept_rates is not None:
             raise InputError(
                 f"this dataset keeps the best {self.recipe.kept_rates} rates of each sample, "
-                "in the columns top_labels and top_rates."
+                f"in the columns {' and '.join(rate_columns(self.recipe))}."
             )
         return self[values_column(self.recipe)]
 
@@ -151,9 +175,30 @@ class Rows(ABC):
     def stored_rates(self) -> tuple[IntArray, NDArray[np.float32]]:
         """Labels and their rates, both (samples, kept), whether all were kept or the best few."""
         if self.recipe.kept_rates is not None:
-            return self["top_labels"], self[values_column(self.recipe)]
+            top, values = (self[name] for name in rate_columns(self.recipe))
+            if not self.recipe.subsets.numbered:
+                top = self._ranked(top.reshape(*values.shape, self.recipe.rf_chains))
+            return top, values
         rates = self.subset_rates
         return np.broadcast_to(np.arange(rates.shape[1]), rates.shape), rates
+
+    def failed_labels(self) -> list[IntArray]:
+        """For each sample, the subsets with neither a solution nor a proof of infeasibility."""
+        listed, chains = self[failures_column(self.recipe)], self.recipe.rf_chains
+        if self.recipe.subsets.numbered:
+            return list(listed)
+        return [self._ranked(np.resize(row, (-(-len(row) // chains), chains))) for row in listed]
+
+    def _ranked(self, antennas: NDArray[Any]) -> IntArray:
+        """The labels of (..., M) antennas: -1 for none, and -2 for what is no ascending subset."""
+        subsets = self.recipe.subsets
+        sound = (np.diff(antennas, prepend=-1, append=subsets.antennas) > 0).all(axis=-1)
+        labels = np.where((antennas == -1).all(axis=-1), -1, -2).astype(subsets.dtype)
+        labels[sound] = subsets.rank(antennas[sound])
+        return labels
+
+    def _matrices(self, name: str, rows: int) -> ComplexArray:
+        return to_complex(self.to_arrow([f"{name}_re", f"{name}_im"]), name, rows)
 
     def _known(self, columns: list[str] | None) -> list[str]:
         names = [column.name for column in columns_of(self.recipe)]

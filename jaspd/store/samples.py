@@ -1,28 +1,37 @@
 """Samples before they are labelled."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from jaspd.arrays import ComplexArray, FloatArray, IntArray
+from jaspd.problem.problem import Problem
 
 
 def arguments_of(samples: Any) -> dict[str, Any]:
     """The keyword arguments of `jaspd.select` and its kin, from anything with `Samples`' names."""
-    names = ("power", "noise", "min_rate", "weights", "users")
-    return {"channel": samples.channels} | {name: getattr(samples, name) for name in names}
+    names = ["power", "noise", "min_rate", "weights", "users"]
+    names += ["csi_error"] * (samples.csi_error is not None)
+    arrays = {name: getattr(samples, name) for name in names}
+    return {"channel": samples.channels, **arrays, **samples.keywords}
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Channels with their link budgets, in physical units, zero-padded to `rf_chains` users.
+    """Channels with their link budgets, in physical units, zero-padded to max(K, M) users.
 
     Attributes:
         sample_ids: (samples,).
-        channels: (samples, rf_chains, antennas), amplitude gains with pathloss.
+        channels: (samples, users, antennas), amplitude gains with pathloss; or their estimates.
         users: (samples,), K.
         power, noise: (samples,), the budget and the noise over the band, in W.
-        min_rate, weights: (samples, rf_chains); the first is in bit/s/Hz.
-        distance_m: (samples, rf_chains); None unless the channels were drawn with a pathloss.
+        min_rate, weights: (samples, users); the first is in bit/s/Hz.
+        distance_m: (samples, users), or (samples, users, access points); None unless the channels
+            were drawn with a pathloss.
+        csi_error: (samples, users), the variance of each entry's error; None unless estimated.
+        true_channels: What `channels` estimates; None likewise.
+        keywords: The objective and the limits that all samples share, where they are not the
+            defaults of `jaspd.select`.
     """
 
     sample_ids: IntArray
@@ -33,6 +42,9 @@ class Samples:
     min_rate: FloatArray
     weights: FloatArray
     distance_m: FloatArray | None
+    csi_error: FloatArray | None = None
+    true_channels: ComplexArray | None = None
+    keywords: Mapping[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.channels)
@@ -44,3 +56,7 @@ class Samples:
     def arguments(self) -> dict[str, Any]:
         """These samples as keyword arguments of `jaspd.select` and its kin."""
         return arguments_of(self)
+
+    def problem(self) -> Problem:
+        """These samples as solvers and selectors take them."""
+        return Problem(**self.arguments())

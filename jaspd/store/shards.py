@@ -16,6 +16,7 @@ from jaspd.errors import InputError, RunError
 from jaspd.problem.results import relative_gap
 from jaspd.recipe.keys import Recipe
 from jaspd.store.arrow import to_array
+from jaspd.store.columns import best_column, failure_counts
 from jaspd.store.io.storage import Storage
 from jaspd.store.manifest import STATUSES, Shard, ShardFile, shard_path
 from jaspd.store.splits import SPLITS
@@ -116,9 +117,10 @@ class Outcomes:
     def add(self, recipe: Recipe, table: pa.Table) -> "Outcomes":
         """Count these rows too."""
         counts = {name: pc.sum(pc.equal(table["status"], name)).as_py() for name in STATUSES}
-        counts["failed_subsets"] = pc.sum(pc.list_value_length(table["failed_labels"])).as_py()
+        counts["failed_subsets"] = int(failure_counts(recipe, table).sum())
         if recipe.prove:
-            gaps = relative_gap(to_array(table["sum_rate"]), to_array(table["bound"]))
+            both = (to_array(table[name]) for name in (best_column(recipe), "bound"))
+            gaps = relative_gap(*map(recipe.goal.utility, both))
             counts["proven"] = int((gaps <= recipe.prove).sum())
             worst = np.fmax.reduce(gaps, initial=self.worst_gap or 0.0)
             self.worst_gap = min(float(worst), 1e300)  # JSON has no infinity.

@@ -1,6 +1,7 @@
 """A manifest in words."""
 
 from jaspd.progress import duration, size
+from jaspd.store.columns import failures_column
 from jaspd.store.manifest import STATUSES, Audit, AuditFinding, AuditGroup, Manifest
 from jaspd.store.splits import SPLITS
 
@@ -14,6 +15,7 @@ def summary_lines(manifest: Manifest) -> list[str]:
     made_by = f", made by jaspd {manifest.versions['jaspd']}" if manifest.versions else ""
     return [
         f"recipe:  {manifest.recipe.describe()}",
+        f"problem: {problem_summary(manifest)}",
         f"state:   {state}",
         f"format:  version {manifest.format_version}{made_by}",
         *outcome_lines(manifest),
@@ -46,10 +48,25 @@ def outcome_lines(manifest: Manifest) -> list[str]:
     ]
 
 
+def problem_summary(manifest: Manifest) -> str:
+    """What a label optimises."""
+    goal, features = manifest.recipe.goal, manifest.recipe.setting.features
+    having = f", with {' and '.join(features)}" if features else ""
+    return (
+        f"the {'highest' if goal.maximised else 'lowest'} {goal.quantity}, in {goal.unit}{having}"
+    )
+
+
+def _noun(manifest: Manifest) -> str:
+    return "values" if manifest.recipe.differs("objective") else "rates"
+
+
 def label_method(manifest: Manifest) -> str:
     """How the labels were found."""
     recipe = manifest.recipe
-    kept = f", the best {recipe.kept_rates} rates kept" if recipe.kept_rates else ""
+    kept = f", the best {recipe.kept_rates} {_noun(manifest)} kept" if recipe.kept_rates else ""
+    if recipe.subset_count == 1:
+        return f"no selection, since every antenna is used; solved by {recipe.identity()['solver']}"
     how = "exhaustive over"
     if not recipe.search.exhaustive:
         how = f"not exhaustive: a {recipe.selector} search of a few of the"
@@ -76,7 +93,8 @@ def warnings(manifest: Manifest) -> list[str]:
         )
     if counts["failed_subsets"]:
         found.append(
-            f"the solvers failed on {counts['failed_subsets']:,} subsets: see failed_labels."
+            f"the solvers failed on {counts['failed_subsets']:,} subsets: see "
+            f"{failures_column(manifest.recipe)}."
         )
     if manifest.recipe.prove and (unproven := counts["solved"] - counts.get("proven", 0)):
         found.append(
@@ -106,7 +124,10 @@ def _audit_warning(manifest: Manifest, audit: Audit) -> str:
     groups = audit.winners, audit.others
     worst = max(group.worst_shortfall for group in groups)
     disagreements = sum(group.feasibility_disagreements for group in groups)
-    what = [f"rates up to {worst:.1%} below {audit.solver}'s"] * (worst > NOTABLE_SHORTFALL)
+    side = "below" if recipe.goal.maximised else "worse than"
+    what = [f"{_noun(manifest)} up to {worst:.1%} {side} {audit.solver}'s"] * (
+        worst > NOTABLE_SHORTFALL
+    )
     what += [f"{disagreements} disagreements on feasibility"] * bool(disagreements)
     where = f" ({'; '.join(map(told, audit.findings))})" if audit.findings else ""
     if not solver.optimises:
@@ -121,7 +142,7 @@ def _audit_warning(manifest: Manifest, audit: Audit) -> str:
         means = "Only subsets that did not win are affected: the labels' bounds still hold."
     else:
         means = (
-            "No label that was checked fell short, but a subset whose rate is too low may have "
+            "No label that was checked fell short, but a subset that did may have "
             "been the best. `--prove 0.001` rules that out."
         )
     return f"the audit found {' and '.join(what)}{where}. {means}"

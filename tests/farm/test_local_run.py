@@ -116,9 +116,9 @@ def test_a_ray_that_lacks_a_private_name_is_refused_before_it_starts(tmp_path, m
 
 @pytest.mark.extended
 def test_ray_submit_keeps_the_exit_code_of_bad_input(tmp_path):
-    result = run([*SUBMIT, "--", "--users", "9"], tmp_path)
+    result = run([*SUBMIT, "--", "--rf-chains", "9"], tmp_path)
     assert result.returncode == 2
-    assert "users (9) cannot exceed rf_chains (4)" in result.stderr
+    assert "rf_chains (9) cannot exceed antennas (8)" in result.stderr
     assert "Traceback" not in result.stderr
 
 

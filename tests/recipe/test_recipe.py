@@ -54,7 +54,7 @@ def test_files_as_people_save_them(written, content):
     ("text", "message"),
     [
         ("seed: 1\nantenas: 8", "line 2: unknown key 'antenas'. Did you mean 'antennas'"),
-        ("users: 5", r"users \(5\) cannot exceed rf_chains \(4\)"),
+        ("users: 65", "users: must be from 1 to 64"),
         ("antennas: 3", r"rf_chains \(4\) cannot exceed antennas \(3\)"),
         ("users: 4:1", "line 1: users: a range runs from low to high"),
         ("users: 0:4", "users: must be from 1"),

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaspd.bounds.branch_and_bound import Bounds
+from jaspd.arrays import FloatArray
+from jaspd.problem.objectives.objective import Objective
 from jaspd.problem.problem import Problem
 from jaspd.problem.results import relative_gap
-from jaspd.selection.certify import certificate
+from jaspd.selection.certify import Certificate, certificate
+from jaspd.store.columns import best_column
 from jaspd.store.dataset import Dataset
 from jaspd.store.rows import Batch
 
@@ -21,7 +23,7 @@ _OTHERS_ERROR = 1e-4
 
 @dataclass(frozen=True)
 class LabelGap:
-    """What is proven of one sample. Gaps are relative to the stored rate, and NaN if it has none.
+    """What is proven of one sample. Gaps are relative to the stored value, and NaN if it has none.
 
     Attributes:
         gap: No subset and precoder beat the label by more.
@@ -55,34 +57,42 @@ def label_gaps(
                 yield _certify_row(rows.take(slice(at, at + 1)), random, gap, effort)
 
 
+def _scores(proof: Certificate, goal: Objective) -> tuple[FloatArray, FloatArray]:
+    """The utility that a certificate achieves, and the one that nothing exceeds: -inf for none."""
+    achieved, bound = (proof.lower, proof.upper) if goal.maximised else (proof.upper, proof.lower)
+    none = np.isnan(bound) | (bound == (-np.inf if goal.maximised else np.inf))
+    return goal.utility(achieved), np.where(none, -np.inf, goal.utility(bound))
+
+
 def _certify_row(row: Batch, random: np.random.Generator, gap: float, effort: int) -> LabelGap:
-    recipe, stored, sample = row.recipe, row.sum_rates, int(row.sample_ids[0])
-    problem = row.problem()
+    recipe, goal, sample = row.recipe, row.recipe.goal, int(row.sample_ids[0])
+    problem, stored = row.problem(), goal.utility(row.values)
     joint = certificate(problem, recipe.rf_chains, gap, effort, at_any_size=bool(recipe.prove))
-    upper = own = joint.upper
+    lower, upper = _scores(joint, goal)
+    own = upper
     faults = list(_other_faults(row, problem, random, gap, min(effort, _OTHERS_EFFORT)))
     if row.feasible[0]:
         alone = certificate(problem.restrict(row.antennas), None, gap, effort)
-        own = np.minimum(upper, alone.upper)
+        own = np.minimum(upper, _scores(alone, goal)[1])
         if stored[0] > own[0]:
-            faults.insert(0, f"sum_rate is {_refuted(stored[0], own[0])}")
-    if recipe.prove and joint.lower[0] > row["bound"][0]:
+            faults.insert(0, f"{best_column(recipe)} is {_refuted(stored[0], own[0], goal)}")
+    if recipe.prove and lower[0] > goal.utility(row.bounds)[0]:
         faults.append(
-            f"its bound is {row['bound'][0]:.9g} bit/s/Hz, but antennas "
-            f"{joint.antennas[0].tolist()} reach {joint.lower[0]:.9g}"
+            f"its bound is {row.bounds[0]:.9g} {goal.unit}, but antennas "
+            f"{joint.antennas[0].tolist()} reach {goal.utility(lower[0]):.9g}"
         )
     # Zero forcing rules out its own kind of precoder alone.
     complete = not recipe.labeller.zero_forcing
     if complete and row["status"][0] == "infeasible" and joint.status[0] == "solved":
         faults.append(
             f"is stored as infeasible, but antennas {joint.antennas[0].tolist()} meet its QoS "
-            f"with {joint.lower[0]:.6g} bit/s/Hz"
+            f"with {goal.utility(lower[0]):.6g} {goal.unit}"
         )
     return LabelGap(
         sample_id=sample,
         gap=float(relative_gap(stored, upper)[0]),
         own_gap=float(relative_gap(stored, own)[0]),
-        shortfall=float(relative_gap(stored, np.fmax(joint.lower, stored))[0]),
+        shortfall=float(relative_gap(stored, np.fmax(lower, stored))[0]),
         status=str(joint.status[0]),
         reached=bool(joint.reached[0]),
         faults=[f"sample {sample}: {fault}" for fault in faults],
@@ -93,19 +103,20 @@ def _other_faults(
     row: Batch, problem: Problem, random: np.random.Generator, gap: float, effort: int
 ) -> Iterator[str]:
     """Check a few of the stored per-subset rates, each against its own subset's bound."""
-    recipe = row.recipe
+    recipe, goal = row.recipe, row.recipe.goal
     labels, rates = (values[0] for values in row.stored_rates())
     others = np.flatnonzero(~np.isnan(rates) & (labels != row.labels[0]))
     for at in np.sort(random.choice(others, min(_OTHERS, len(others)), replace=False)):
         subset = recipe.subsets.unrank(labels[at : at + 1])
-        rate = float(rates[at])
-        found = Bounds.starting(problem, np.array([rate]), recipe.rf_chains)
-        found.cover(problem, np.array([0]), subset, gap, effort)
-        if rate > found.upper[0] * (1 + _OTHERS_ERROR):
-            yield f"the rate of subset {labels[at]} is {_refuted(rate, found.upper[0])}"
+        score = goal.utility(np.float64(rates[at]))
+        upper = _scores(certificate(problem.restrict(subset), None, gap, effort), goal)[1][0]
+        if score > upper * (1 + _OTHERS_ERROR):
+            yield f"the {goal.quantity} of subset {labels[at]} is {_refuted(score, upper, goal)}"
 
 
-def _refuted(rate: float, upper: float) -> str:
+def _refuted(score: float, upper: float, goal: Objective) -> str:
+    value = f"{goal.utility(score):.9g} {goal.unit}"
     if np.isneginf(upper):
-        return f"{rate:.9g} bit/s/Hz, but no precoder there meets the QoS"
-    return f"{rate:.9g} bit/s/Hz, above its upper bound of {upper:.9g}"
+        return f"{value}, but no precoder there meets the QoS"
+    side = "above its upper" if goal.maximised else "below its lower"
+    return f"{value}, {side} bound of {goal.utility(upper):.9g}"
