@@ -2,13 +2,21 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from jaspd.arrays import FloatArray
+from jaspd.farm.costs import priced
 from jaspd.learn.evaluation import Evaluation, evaluate
+from jaspd.precoding.solvers import DEFAULT
+from jaspd.problem.objectives.objective import Objective
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.searches.search import solve_seconds
+from jaspd.selection.searches.swap import SWAP
 from jaspd.store.dataset import Dataset
 from jaspd.store.splits import SPLITS
 
+_SWAP_SECONDS = 30.0
 RULES = {
     "random": "Subsets drawn at random",
     "norm": "The largest total channel gain",
@@ -43,9 +51,21 @@ def score_baselines(dataset: Dataset) -> Baselines | None:
     return Baselines(split, min(samples, len(rows)), sizes, results)
 
 
+def mean_values(result: Evaluation, goal: Objective) -> FloatArray:
+    """In the objective's unit: the mean over each shortlist size's feasible picks, or NaN."""
+    met = np.count_nonzero(~np.isnan(result.rates), axis=0)
+    return np.nansum(goal.utility(result.rates), axis=0) / np.where(met, met, np.nan)
+
+
 def _effort(recipe: Recipe) -> tuple[int, tuple[int, ...]]:
     """The rows and shortlist sizes to score. A pick whose rate is not stored must be solved."""
+    users = int(recipe.user_span.high)
     if recipe.kept_rates is None:
-        return 5000, (1, 3)
-    slow = solve_seconds(recipe.labeller, int(recipe.user_span.high))[0] > 2e-3
-    return (10, (1,)) if slow else (200, (1, 3))
+        samples, sizes = 5000, (1, 3)
+    elif solve_seconds(priced(recipe.labeller, recipe.setting), users)[0] > 2e-3:
+        return 10, (1,)
+    else:
+        samples, sizes = 200, (1, 3)
+    # `swap` solves its own way, whatever is stored.
+    each = solve_seconds(priced(DEFAULT, recipe.setting), users)[0] * SWAP.tried(recipe.subsets)
+    return min(samples, max(10, int(_SWAP_SECONDS / each))), sizes

@@ -3,20 +3,22 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from jaspd.publish.baselines import RULES, Baselines
+from jaspd.learn.evaluation import Evaluation
+from jaspd.problem.setting import SCHEDULING
+from jaspd.publish.baselines import RULES, Baselines, mean_values
 from jaspd.publish.citation import CITATION, KEYWORDS, PAPER_AUTHORS, PAPER_TITLE, citation_line
 from jaspd.publish.croissant import CROISSANT, REPOSITORY
-from jaspd.publish.plot import PLOT
+from jaspd.publish.plot import plot_name
 from jaspd.publish.quoting import markdown_line, markdown_paragraphs, to_yaml
 from jaspd.publish.regenerate import RECIPE, channel_origin, recipe_file, regenerate_command
 from jaspd.publish.release import Release
 from jaspd.recipe.keys import Recipe
-from jaspd.store.columns import Column, columns_of
+from jaspd.store.columns import Column, columns_of, failures_column
 from jaspd.store.manifest import STATUSES, Manifest
 from jaspd.store.shards import DATA
 from jaspd.store.splits import SPLITS
 from jaspd.store.subset_table import SUBSETS
-from jaspd.store.summary import label_method, proof_summary, warnings
+from jaspd.store.summary import label_method, problem_summary, proof_summary, warnings
 
 CARD = "README.md"
 CHECKSUMS = "SHA256SUMS"
@@ -29,12 +31,20 @@ def summary(manifest: Manifest) -> str:
     recipe = manifest.recipe
     origin = "simulated" if recipe.channels is None else "imported"
     users = str(recipe.user_span).replace(":", " to ")
+    plural = "s" * (users != "1")
+    served = (
+        f"one receiver with {users} antenna"
+        if recipe.goal.one_receiver
+        else f"{users} single-antenna user"
+    )
+    sender = "A base station" if recipe.access_points is None else "A cell-free network"
     return (
         f"{recipe.samples:,} {origin} downlink channels, labelled for joint antenna selection and "
-        f"precoding. A base station picks {recipe.rf_chains} of its {recipe.antennas} antennas to "
-        f"serve {users} single-antenna user{'s' * (users != '1')}. Each row has the channel, the "
+        f"precoding. {sender} picks {recipe.rf_chains} of its {recipe.antennas} antennas to "
+        f"serve {served}{plural}. Each row has the channel, the "
         "best subset found, its precoder and its rates. The labels are solver-computed"
         + (f", with {proof_summary(manifest)}." if recipe.prove else " and locally optimal.")
+        + f" They aim at {problem_summary(manifest)}." * (recipe.setting != Recipe().setting)
     )
 
 
@@ -46,7 +56,8 @@ def card_file(manifest: Manifest, release: Release, baselines: Baselines | None)
         markdown_paragraphs(release.description or ""),
         summary(manifest),
         _table(("Split", "Samples"), ((s, f"{manifest.counts[s]:,}") for s in SPLITS)),
-        f"![The distribution of the sum rate, for each number of users]({PLOT})",
+        f"![The distribution of the {manifest.recipe.goal.quantity}, for each number of users]"
+        f"({plot_name(manifest.recipe)})",
         *_loading(manifest, release),
         *_columns(manifest.recipe),
         *_labels(manifest),
@@ -77,31 +88,46 @@ def _header(manifest: Manifest, release: Release) -> str:
     )
 
 
+def _example(recipe: Recipe, split: str) -> str:
+    users, chains, antennas = recipe.user_slots, recipe.rf_chains, recipe.antennas
+    noise = "df.noise_w.to_numpy()[:, None]"
+    if recipe.csi_nmse_db is not None:
+        noise += " + np.stack(df.csi_error) * (abs(W) ** 2).sum(axis=(1, 2))[:, None]"
+    start = f"""\
+import numpy as np, pandas as pd
+
+df = pd.read_parquet("{DATA}", filters=[("split", "==", "{split}")])
+H = (np.stack(df.channel_re) + 1j * np.stack(df.channel_im)).reshape(-1, {users}, {antennas})
+W = (np.stack(df.precoder_re) + 1j * np.stack(df.precoder_im)).reshape(-1, {chains}, {users})
+noise = {noise}
+
+chosen = np.take_along_axis(H, np.stack(df.antennas)[:, None, :], axis=2)
+"""
+    if recipe.goal.one_receiver:
+        return f"""{start}\
+heard = chosen @ W / np.sqrt(noise)[:, :, None]
+rates = np.log2(abs(np.linalg.det(np.eye({users}) + heard @ heard.conj().swapaxes(1, 2))))
+assert np.allclose(rates, df.value)
+"""
+    return f"""{start}\
+received = abs(chosen @ W) ** 2  # [sample, user, stream], in W
+signal = np.einsum("ikk->ik", received)
+interference = (received * (1 - np.eye({users}))).sum(axis=2)
+rates = np.log2(1 + signal / (interference + noise))
+assert np.allclose(rates, np.stack(df.user_rates))
+"""
+
+
 def _loading(manifest: Manifest, release: Release) -> list[str]:
-    chains, antennas = manifest.recipe.rf_chains, manifest.recipe.antennas
     split = next(split for split in reversed(SPLITS) if manifest.counts[split])
     where = f'"{release.repo}"' if release.repo else "os.getcwd()"  # `datasets` cannot open ".".
     local = f', mapping={{"{REPOSITORY}": os.getcwd()}}' if release.repo else ""
     croissant = f'mlcroissant.Dataset("{CROISSANT}"{local}).records("{split}")'
-    example = f"""\
-import numpy as np, pandas as pd
-
-df = pd.read_parquet("{DATA}", filters=[("split", "==", "{split}")])
-H = (np.stack(df.channel_re) + 1j * np.stack(df.channel_im)).reshape(-1, {chains}, {antennas})
-W = (np.stack(df.precoder_re) + 1j * np.stack(df.precoder_im)).reshape(-1, {chains}, {chains})
-
-chosen = np.take_along_axis(H, np.stack(df.antennas)[:, None, :], axis=2)
-received = abs(chosen @ W) ** 2  # [sample, user, stream], in W
-signal = np.einsum("ikk->ik", received)
-interference = (received * (1 - np.eye({chains}))).sum(axis=2)
-rates = np.log2(1 + signal / (interference + df.noise_w.to_numpy()[:, None]))
-assert np.allclose(rates, np.stack(df.user_rates))
-"""
     return [
         "## Loading",
         f"The rows are plain Parquet in `{DATA}/`. Run in this folder, this rebuilds the channels "
-        "H and the precoders W, and recomputes each user's rate:",
-        _code("python", example),
+        "H and the precoders W, and recomputes the rates:",
+        _code("python", _example(manifest.recipe, split)),
         _table(
             ("Reader", "Call"),
             [
@@ -133,29 +159,66 @@ def _columns(recipe: Recipe) -> list[str]:
     ]
 
 
+def _problem(recipe: Recipe) -> str:
+    """What a label is the best for."""
+    goal, size = recipe.goal, recipe.group_size
+    best = "highest" if goal.maximised else "lowest"
+    quantity = (
+        f"{goal.quantity}, in {goal.unit}" if recipe.differs("objective") else "weighted sum rate"
+    )
+    sentences = [
+        f"A label is the subset whose precoder gave the {best} {quantity}, within the power budget "
+        "and with every user at `min_rate` or above."
+    ]
+    if goal.one_receiver:
+        sentences = [
+            f"A label is the subset with the {best} {quantity}, when its antennas send equal "
+            "powers. The users are the antennas of one receiver."
+        ]
+    if goal.counts_circuits:
+        sentences.append(
+            f"The power consumed is `power_spent_w` / {recipe.amplifier_efficiency:g} + "
+            f"{recipe.circuit_power_w:g} W."
+        )
+    if recipe.antenna_power_dbm is not None:
+        sender = "antenna" if size == 1 else f"run of {size} adjacent antennas"
+        sentences.append(f"Each {sender} may send at most {recipe.antenna_power_dbm:g} dBm.")
+    if SCHEDULING in recipe.setting.features:
+        sentences.append("With more users than RF chains, the precoder also decides whom to serve.")
+    if recipe.csi_nmse_db is not None:
+        sentences.append(
+            f"The solver knew only an estimate of the channel, with an NMSE of {recipe.nmse_span} "
+            "dB. `true_user_rates` has the rates on the true channel."
+        )
+    return " ".join(sentences)
+
+
 def _labels(manifest: Manifest) -> list[str]:
     recipe, counts = manifest.recipe, manifest.counts
     search = (
-        "Every subset was solved, or ruled out by a bound, bar those in a row's `failed_labels`."
+        "Every subset was solved, or ruled out by a bound, bar those in a row's "
+        f"`{failures_column(recipe)}`."
         if recipe.search.exhaustive
         else "**The labels are not exhaustive**: only some subsets were solved, so a better one "
         "may exist, and in a `failed` row an untried one may be feasible."
     )
     optimum = (
-        f"The column `bound` is a proven upper bound on the optimum: {proof_summary(manifest)}."
+        f"The column `bound` is a proven {'upper' if recipe.goal.maximised else 'lower'} bound on "
+        f"the optimum: {proof_summary(manifest)}."
         if recipe.prove
+        else ""
+        if recipe.goal.one_receiver
         else "Each precoder is a zero-forcing one, so a general precoder may do better."
         if recipe.labeller.zero_forcing
-        else "The problem is not convex, so each precoder is a local optimum, not a proven "
-        "global one."
+        else "Each precoder is at least a local optimum, but is not proven to be a global one."
         if recipe.labeller.optimises
         else "Each precoder is from the publisher's own solver, so another may do better."
+        if recipe.solver_sha256 is not None
+        else f"Each precoder is from the baseline `{recipe.solver}`, so another may do better."
     )
     return [
         "## Labels",
-        "A label is the subset whose precoder gave the highest weighted sum rate, within the power "
-        "budget and with every user at `min_rate` or above. Labels are solver-computed. "
-        f"{optimum}",
+        f"{_problem(recipe)} Labels are solver-computed. {optimum}".strip(),
         f"Method: {label_method(manifest)}. {search}",
         f"Status of the samples: {', '.join(f'{counts[s]:,} {s}' for s in STATUSES)}.",
         *(f"**Warning:** {warning}" for warning in warnings(manifest)),
@@ -169,7 +232,7 @@ def _audit(manifest: Manifest) -> list[str]:
     return [
         "## Audit",
         f"A second solver, `{audit.solver}`, solved a random draw of (sample, subset) pairs again. "
-        "The shortfall is the share by which a stored rate fell below its rate.",
+        "The shortfall is the share by which a stored result was worse than its own.",
         _table(
             ("Pairs", "Count", "Worst shortfall", "Disagreements on feasibility", "No verdict"),
             (
@@ -195,18 +258,26 @@ def _baselines(baselines: Baselines | None, recipe: Recipe) -> list[str]:
             return "n/a"
         return f"{percent:.2f}" if math.isnan(margin) else f"{percent:.2f} ± {margin:.2f}"
 
+    def means(result: Evaluation) -> list[str]:
+        return ["n/a" if math.isnan(v) else f"{v:.4g}" for v in mean_values(result, goal)]
+
+    goal, sizes = recipe.goal, baselines.sizes
     rows = (
-        (f"`{name}`", RULES[name], *map(score, result.percent, result.margin))
+        (f"`{name}`", RULES[name], *map(score, result.percent, result.margin), *means(result))
         for name, result in baselines.results.items()
     )
+    heads = [f"Shortlist of {size}" for size in sizes]
+    heads += [f"Mean with {size} ({goal.unit})" for size in sizes]
     above = "" if recipe.search.exhaustive else " A score can pass 100 here."
+    total = goal.quantity if goal.maximised else f"of 1 / {goal.quantity}"
     return [
         "## Baselines",
         f"Rules that need no training, on the first {baselines.samples:,} {baselines.split} "
         "samples. Each puts forward a shortlist of subsets, and the best of them counts. A score "
-        "is the total sum rate as a percentage of the labels', with its 95% confidence interval. "
-        f"A shortlist that misses QoS counts 0.{above}",
-        _table(("Selector", "Rule", *(f"Shortlist of {size}" for size in baselines.sizes)), rows),
+        f"is the total {total} as a percentage of the labels', with its 95% confidence interval. "
+        f"A shortlist that misses QoS counts 0 there, and is left out of the mean "
+        f"{goal.quantity}.{above}",
+        _table(("Selector", "Rule", *heads), rows),
     ]
 
 

@@ -14,7 +14,7 @@ from jaspd.publish.card import CARD, CHECKSUMS, card_file, summary
 from jaspd.publish.citation import CITATION, citation_file
 from jaspd.publish.croissant import CROISSANT, croissant_file
 from jaspd.publish.merge import merge, merged_shard_rows, sha256_of
-from jaspd.publish.plot import PLOT, plot_file, sum_rates_by_users
+from jaspd.publish.plot import plot_file, plot_name, values_by_users
 from jaspd.publish.regenerate import RECIPE, public_recipe, recipe_file
 from jaspd.publish.release import Release, describe_release
 from jaspd.store.checks.verify import verify
@@ -140,7 +140,9 @@ def _fill(
         MANIFEST: manifest.to_bytes(),
         RECIPE: recipe_file(manifest.recipe).encode(),
         CARD: card_file(manifest, release, baselines).encode(),
-        PLOT: plot_file(sum_rates_by_users(dataset)).encode(),
+        plot_name(dataset.recipe): plot_file(
+            values_by_users(dataset), dataset.recipe.goal
+        ).encode(),
         CROISSANT: croissant_file(manifest, release, abstract).encode(),
         CITATION: citation_file(release, abstract).encode(),
     }

@@ -90,6 +90,8 @@ def _how_drawn(recipe: Recipe) -> str:
     pathloss = {"none": "no pathloss", "3gpp": "its pathloss and shadowing"}.get(
         recipe.pathloss, "a pathloss set by distance"
     )
+    if recipe.access_points is not None:
+        pathloss += f" from each of {recipe.access_points} access points"
     if recipe.fading_sha256 is None:
         return f"The channels are drawn, with {fading} and {pathloss}."
     return (

@@ -142,7 +142,9 @@ def test_what_cannot_be_done_is_refused_before_any_work(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("fixture", ["format-1/every-rate", "format-2/proven"])
+@pytest.mark.parametrize(
+    "fixture", ["format-1/every-rate", "format-2/proven", "format-2/estimated"]
+)
 def test_a_stored_dataset_opens_verifies_and_extends_in_its_own_version(tmp_path, fixture):
     path = shutil.copytree(FIXTURES / fixture, tmp_path / "d")
     rows, version = jaspd.load(path).to_arrow(), int(fixture[len("format-")])

@@ -8,7 +8,14 @@ import pyarrow as pa
 import jaspd
 from jaspd.store.shards import pack_shard
 
-KINDS = ("drawn", "best-kept", "swapped", "failures", "imported", "relabelled")
+SIZES = {"samples": 100, "shard_rows": 70, "antennas": 4, "rf_chains": 2}
+PROBLEMS = {
+    "least-power": SIZES | {"objective": "min-power", "access_points": 2, "prove": 0.001},
+    "crowded": SIZES | {"users": "2:3", "qos_mbps": 0, "csi_nmse_db": "-20:-5"},
+    "one-receiver": SIZES | {"objective": "capacity", "users": 3, "csi_nmse_db": -10},
+    "unnumbered": {"samples": 3, "antennas": 68, "rf_chains": 34, "users": 2, "selector": "swap"},
+}
+KINDS = ("drawn", "best-kept", "swapped", "failures", "imported", "relabelled", *PROBLEMS)
 DRAWN = {"samples": 300, "shard_rows": 70, "antennas": 5, "rf_chains": 3}
 #: Many subsets, and some whole samples, miss QoS.
 NOISY = DRAWN | {"noise_dbm_per_hz": -102}
@@ -16,6 +23,8 @@ PRIVATE = "private-of-someone"
 
 
 def dataset_of(kind, stored, folder):
+    if kind in PROBLEMS:
+        return stored(**PROBLEMS[kind])
     if kind == "drawn":
         return stored(**DRAWN, audit_pairs=2, qos_mbps=(1, 2, 0.5), weights="0.5:2", seed=7)
     if kind == "best-kept":

@@ -111,7 +111,9 @@ def test_the_cards_examples_run(published, monkeypatch, tmp_path):
     exec(re.search(r"```python\n(.*?)```", card, re.DOTALL)[1], names)
     rows = jaspd.load(published.source, names["df"].split[0])
     assert np.array_equal(names["H"], rows.channels)
-    assert np.allclose(names["rates"], rows["user_rates"])
+    assert np.allclose(
+        names["rates"], rows["value" if rows.recipe.goal.one_receiver else "user_rates"]
+    )
 
     calls = dict(re.findall(r"^\| ([\w ]+) \| `(.*?)`", card, re.MULTILINE))
     modules = {m.__name__: m for m in (datasets, jaspd, mlcroissant, os, pl)}
