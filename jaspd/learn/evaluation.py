@@ -204,7 +204,7 @@ def _score(
     stored = stored.astype(float)
     rates = np.empty((len(rows), len(sizes)))
     hits = np.empty(rates.shape, dtype=bool)
-    winners = np.empty(rates.shape, dtype=rows.recipe.subsets.dtype)
+    winners: IntArray = np.empty(rates.shape, dtype=rows.recipe.subsets.dtype)
     nested, asked = getattr(selector, "nested", False), None
     for column, size in enumerate(sizes):
         if asked != (wanted := max(sizes) if nested else size):

@@ -17,6 +17,7 @@ def served_users(problem: Problem) -> BoolArray:
     return problem.min_rate + wanted > 0
 
 
+@np.errstate(invalid="ignore")
 def allocate(problem: Problem, beams: ComplexArray) -> ComplexArray:
     """Precoders with the directions of (batch, M, K) `beams`; NaN where no powers will do.
 

@@ -82,7 +82,7 @@ def test_the_wrong_size_is_refused(trained):
         model.scores(np.ones((2, 6)))
     with pytest.raises(jaspd.InputError, match="choose 2 of 5 antennas, not 3 of 5"):
         jaspd.select(np.ones((2, 5)), 3, **link, selector=model)
-    with pytest.raises(jaspd.InputError, match="3 users need at least 3 RF chains"):
+    with pytest.raises(jaspd.InputError, match="trained for at most 2 users, not 3"):
         model.scores(np.ones((3, 5)))
 
 

@@ -21,7 +21,7 @@ PROBLEMS = {
     "estimated": {"csi_nmse_db": -10},
     "scheduling": {"users": 4},
     "no selection": {"antennas": 2},
-    "past 2^63": {"antennas": 128, "rf_chains": 16, "selector": "norm", "samples": 60},
+    "past 2^63": {"antennas": 128, "rf_chains": 16, "selector": "swap", "samples": 60},
 }
 FOR_EQUIVARIANT = ("estimated", "no selection", "past 2^63")
 

@@ -29,6 +29,7 @@ def regularised(channel: ComplexArray, regulariser: FloatArray) -> ComplexArray:
     # Past 140 dB the regulariser would be lost in rounding, and like users would be singular.
     regulariser = np.maximum(regulariser, 1e-14 * np.trace(gram, axis1=1, axis2=2).real)
     gram += regulariser[:, None, None] * np.eye(len(gram.T))
-    beams = np.linalg.solve(gram, wide / np.abs(wide).max(axis=(1, 2), keepdims=True))
+    peak = np.abs(wide).max(axis=(1, 2), keepdims=True)  # A weak channel's norm underflows.
+    beams = np.asarray(np.linalg.solve(gram, wide / peak), dtype=np.complex128)
     beams /= np.linalg.norm(beams, axis=(1, 2), keepdims=True)
     return beams.conj().swapaxes(1, 2) if users <= antennas else beams

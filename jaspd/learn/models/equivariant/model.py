@@ -61,7 +61,7 @@ class Equivariant(Model):
 
         def rank(some: Problem, subsets: Subsets, size: int) -> IntArray:
             channel, min_sinr, weights = self.inputs(some)
-            labels = np.empty((len(some), size), dtype=subsets.dtype)
+            labels: IntArray = np.empty((len(some), size), dtype=subsets.dtype)
             for users, at in groups(some.users):
                 order = _strongest_first(some.channel[at, :users])
                 places = best_subsets(
