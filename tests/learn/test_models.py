@@ -82,7 +82,7 @@ def test_the_wrong_size_is_refused(trained):
         model.scores(np.ones((2, 6)))
     with pytest.raises(jaspd.InputError, match="choose 2 of 5 antennas, not 3 of 5"):
         jaspd.select(np.ones((2, 5)), 3, **link, selector=model)
-    with pytest.raises(jaspd.InputError, match="3 users need at least 3 RF chains"):
+    with pytest.raises(jaspd.InputError, match="trained for at most 2 users, not 3"):
         model.scores(np.ones((3, 5)))
 
 
@@ -103,7 +103,7 @@ def test_no_damage_to_a_file_changes_its_scores_unnoticed(tmp_path):
 @pytest.mark.parametrize(
     ("card", "message"),
     [
-        ({"format_version": 2}, "model format 2.*Upgrade jaspd"),
+        ({"format_version": 3}, "model format 3.*Upgrade jaspd"),
         ({"kind": "forest"}, "kind 'forest'"),
         ({"kind": "lightgbm"}, "is no lightgbm model"),
         ({"kind": "ibrahim"}, "is no ibrahim model"),
