@@ -2,13 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from jaspd.arrays import FloatArray
 from jaspd.farm.costs import priced
 from jaspd.learn.evaluation import Evaluation, evaluate
 from jaspd.precoding.solvers import DEFAULT
-from jaspd.problem.objectives.objective import Objective
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.searches.search import solve_seconds
@@ -49,12 +45,6 @@ def score_baselines(dataset: Dataset) -> Baselines | None:
     names = [name for name in RULES if listable or name != "mmse"]
     results = {name: evaluate(name, rows, sizes, samples=samples) for name in names}
     return Baselines(split, min(samples, len(rows)), sizes, results)
-
-
-def mean_values(result: Evaluation, goal: Objective) -> FloatArray:
-    """In the objective's unit: the mean over each shortlist size's feasible picks, or NaN."""
-    met = np.count_nonzero(~np.isnan(result.rates), axis=0)
-    return np.nansum(goal.utility(result.rates), axis=0) / np.where(met, met, np.nan)
 
 
 def _effort(recipe: Recipe) -> tuple[int, tuple[int, ...]]:

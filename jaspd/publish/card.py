@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from jaspd.learn.evaluation import Evaluation
 from jaspd.problem.setting import SCHEDULING
-from jaspd.publish.baselines import RULES, Baselines, mean_values
+from jaspd.publish.baselines import RULES, Baselines
 from jaspd.publish.citation import CITATION, KEYWORDS, PAPER_AUTHORS, PAPER_TITLE, citation_line
 from jaspd.publish.croissant import CROISSANT, REPOSITORY
 from jaspd.publish.plot import plot_name
@@ -259,7 +259,7 @@ def _baselines(baselines: Baselines | None, recipe: Recipe) -> list[str]:
         return f"{percent:.2f}" if math.isnan(margin) else f"{percent:.2f} ± {margin:.2f}"
 
     def means(result: Evaluation) -> list[str]:
-        return ["n/a" if math.isnan(v) else f"{v:.4g}" for v in mean_values(result, goal)]
+        return ["n/a" if math.isnan(v) else f"{v:.4g}" for v in result.mean]
 
     goal, sizes = recipe.goal, baselines.sizes
     rows = (
@@ -269,12 +269,16 @@ def _baselines(baselines: Baselines | None, recipe: Recipe) -> list[str]:
     heads = [f"Shortlist of {size}" for size in sizes]
     heads += [f"Mean with {size} ({goal.unit})" for size in sizes]
     above = "" if recipe.search.exhaustive else " A score can pass 100 here."
-    total = goal.quantity if goal.maximised else f"of 1 / {goal.quantity}"
+    meaning = (
+        f"the total {goal.quantity} as a percentage of the labels'"
+        if goal.maximised
+        else f"the mean of the label's {goal.quantity} as a percentage of the pick's"
+    )
     return [
         "## Baselines",
         f"Rules that need no training, on the first {baselines.samples:,} {baselines.split} "
         "samples. Each puts forward a shortlist of subsets, and the best of them counts. A score "
-        f"is the total {total} as a percentage of the labels', with its 95% confidence interval. "
+        f"is {meaning}, with its 95% confidence interval. "
         f"A shortlist that misses QoS counts 0 there, and is left out of the mean "
         f"{goal.quantity}.{above}",
         _table(("Selector", "Rule", *heads), rows),

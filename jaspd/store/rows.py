@@ -193,7 +193,7 @@ class Rows(ABC):
         """The labels of (..., M) antennas: -1 for none, and -2 for what is no ascending subset."""
         subsets = self.recipe.subsets
         sound = (np.diff(antennas, prepend=-1, append=subsets.antennas) > 0).all(axis=-1)
-        labels = np.where((antennas == -1).all(axis=-1), -1, -2).astype(subsets.dtype)
+        labels: IntArray = np.where((antennas == -1).all(axis=-1), -1, -2).astype(subsets.dtype)
         labels[sound] = subsets.rank(antennas[sound])
         return labels
 

@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pyarrow as pa
+import pytest
 
 import jaspd
 from jaspd.store.shards import pack_shard
@@ -13,9 +14,17 @@ PROBLEMS = {
     "least-power": SIZES | {"objective": "min-power", "access_points": 2, "prove": 0.001},
     "crowded": SIZES | {"users": "2:3", "qos_mbps": 0, "csi_nmse_db": "-20:-5"},
     "one-receiver": SIZES | {"objective": "capacity", "users": 3, "csi_nmse_db": -10},
-    "unnumbered": {"samples": 3, "antennas": 68, "rf_chains": 34, "users": 2, "selector": "swap"},
+    "unnumbered": {
+        "samples": 12,
+        "split_percent": (34, 33, 33),
+        "antennas": 68,
+        "rf_chains": 34,
+        "users": 2,
+        "selector": "swap",
+    },
 }
-KINDS = ("drawn", "best-kept", "swapped", "failures", "imported", "relabelled", *PROBLEMS)
+KINDS = ("drawn", "best-kept", "swapped", "failures", "imported", "relabelled")
+KINDS += tuple(pytest.param(kind, marks=pytest.mark.extended) for kind in PROBLEMS)
 DRAWN = {"samples": 300, "shard_rows": 70, "antennas": 5, "rf_chains": 3}
 #: Many subsets, and some whole samples, miss QoS.
 NOISY = DRAWN | {"noise_dbm_per_hz": -102}

@@ -106,10 +106,13 @@ def test_creators_and_addresses_are_cited_as_given(stored, cli, tmp_path):
 def test_the_card_says_what_the_dataset_is(published):
     card, source = DatasetCard.load(published.out / "README.md"), jaspd.load(published.source)
     assert card.data.size_categories == ["n<1K"]
-    assert "solver-computed and locally optimal" in card.text
+    assert ("solver-computed and locally optimal" in card.text) != bool(source.recipe.prove)
+    assert f"Mean with 1 ({source.recipe.goal.unit})" in card.text
+    assert ("proven lower bound" in card.text) == (published.kind == "least-power")
+    swapped = published.kind in ("swapped", "unnumbered")
     assert label_method(source.manifest) in card.text
-    assert ("The labels are not exhaustive" in card.text) == (published.kind == "swapped")
-    assert ("Every subset was solved" in card.text) == (published.kind != "swapped")
+    assert ("The labels are not exhaustive" in card.text) == swapped
+    assert ("Every subset was solved" in card.text) != swapped
     assert ("was not audited" in card.text) == (published.kind != "drawn")
     assert ("the solvers failed on" in card.text) == (published.kind == "failures")
     columns = card.text.partition("## Columns")[2].partition("## Labels")[0]
@@ -135,7 +138,9 @@ def test_a_folder_too_large_for_zenodo_is_pointed_out(stored, cli, tmp_path, mon
 
 def test_the_norm_baseline_is_what_the_solver_gets_on_the_strongest_antennas(published):
     rows = jaspd.load(published.source, "validation" if published.kind == "best-kept" else "test")
-    strongest = np.sort(np.argsort(-np.linalg.norm(rows.channels, axis=1))[:, :3])
+    strongest = np.sort(
+        np.argsort(-np.linalg.norm(rows.channels, axis=1))[:, : rows.recipe.rf_chains]
+    )
     channel = np.take_along_axis(rows.channels, strongest[:, None, :], axis=2)
     rates = jaspd.precode(
         **rows.arguments() | {"channel": channel}, solver=rows.recipe.solver

@@ -15,6 +15,7 @@ import jaspd
 from jaspd.publish import folder as folder_module
 from jaspd.publish import merge
 from jaspd.publish.folder import publish
+from jaspd.publish.plot import plot_file, values_by_users
 from jaspd.store.columns import row_bytes
 from jaspd.store.shards import pack_shard
 from tests.publish.kinds import DRAWN, PRIVATE
@@ -109,16 +110,27 @@ def test_the_cards_remedy_restores_a_zenodo_download(published, tmp_path):
 
 
 def test_the_plot_shows_the_labels_rates(published):
-    svg, source = ElementTree.parse(published.out / "sum_rates.svg"), jaspd.load(published.source)
+    source = jaspd.load(published.source)
+    name = "sum_rates.svg" if source.recipe.objective == "sum-rate" else "values.svg"
+    svg = ElementTree.parse(published.out / name)
     # The horizontal axis is read back from its own tick labels.
     ticks = [t for t in svg.findall("{*}text") if t.get("text-anchor") == "middle"][:-2]
     places, values = [float(t.get("x")) for t in ticks], [float(t.text) for t in ticks]
     counts = np.unique(source.users[source.feasible])
     for users, curve in zip(counts, svg.findall("{*}polyline"), strict=True):
         xs = [float(point.split(",")[0]) for point in curve.get("points").split()]
-        rates = np.sort(source.sum_rates[source.feasible & (source.users == users)])
+        rates = np.sort(source.values[source.feasible & (source.users == users)])
         drawn = np.interp([xs[0], xs[len(xs) // 2], xs[-1]], places, values)
         assert drawn == pytest.approx(rates[[0, (len(rates) - 1) // 2, -1]], abs=values[-1] / 2000)
+
+
+def test_many_numbers_of_users_share_the_plots_lines(stored):
+    keys = {"objective": "capacity", "users": "1:40", "antennas": 2, "rf_chains": 2}
+    dataset = jaspd.load(stored(**keys, samples=300))
+    lines = values_by_users(dataset)
+    assert sum(map(len, lines.values())) == 300
+    assert np.array_equal(lines["1-3 users"], dataset.values[dataset.users <= 3])
+    assert plot_file(lines, dataset.recipe.goal).count("<polyline") == 14
 
 
 def test_a_dataset_with_no_label_at_all_publishes(stored, tmp_path):

@@ -16,6 +16,8 @@ from tests.publish.kinds import DRAWN, KINDS, dataset_of
 
 FORMATS = ("npz", "v5", "v7.3")
 
+NUMBERS = ("antennas", "label", "labels", "subsets")
+
 
 @pytest.fixture(scope="module", params=KINDS)
 def source(request, stored, tmp_path_factory):
@@ -57,20 +59,28 @@ def from_hdf5(stored):
 def test_every_column_arrives(source, out, split):
     rows = jaspd.load(source, split)
     assert export(source, out, split) == len(rows)
-    failures = rows.to_arrow(["sample_id", "failed_labels"]).to_pylist()
+    recipe, failed = rows.recipe, rows.failed_labels()
     expected = {
         name: rows[name] for name in rows.to_arrow().column_names if name[-3:] not in ("_re", "_im")
     }
     expected |= {
         "H": rows.channels,
         "W": rows.precoders,
-        "failed_sample_id": [row["sample_id"] for row in failures for _ in row["failed_labels"]],
-        "failed_labels": np.array([label for row in failures for label in row["failed_labels"]]),
+        "failed_sample_id": rows.sample_ids.repeat(list(map(len, failed))),
     }
+    if recipe.subsets.numbered:
+        expected["failed_labels"] = np.concatenate(failed)
+    else:
+        expected["failed_antennas"] = np.zeros((0, recipe.rf_chains))
+        expected["top_antennas"] = recipe.subsets.unrank(rows.stored_rates()[0])
+    if recipe.csi_nmse_db is not None:
+        expected["H_true"] = rows.true_channels
+    if recipe.access_points:
+        expected["access_point_distance_m"] = jaspd.draw(recipe).distance_m[rows.sample_ids]
     if rows.recipe.kept_rates is None:
         expected["subsets"] = rows.subsets
     if out.suffix == ".mat":
-        for name in {"antennas", "label", "subsets", "top_labels", "failed_labels"} & set(expected):
+        for name in [name for name in expected if name.endswith(NUMBERS)]:
             expected[f"{name}_1based"] = expected.pop(name) + 1
     arrays = read(out)
     assert arrays.pop("fingerprint") == rows.manifest.fingerprint

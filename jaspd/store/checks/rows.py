@@ -146,6 +146,7 @@ def _estimates(rows: Rows) -> Checks:
 
     # An estimate follows from the true channel, the error's variance, the seed and the id.
     ids, shape = np.maximum(rows.sample_ids, 0), rows.channels.shape[1:]
+    drawn_so = np.zeros(len(rows), dtype=bool)
     runs = ids // max(1, _REDRAWN // (shape[0] * shape[1]))
     for _, at in groups(np.unique(runs, return_inverse=True)[1]):
         span = range(int(ids[at].min()), int(ids[at].max()) + 1)
@@ -155,8 +156,8 @@ def _estimates(rows: Rows) -> Checks:
         nmse = draw_nmse(recipe.seed, span, *recipe.nmse_span)
         drawn = draw_estimate(recipe.seed, span, true, nmse, variance)[places]
         slack = 1e-8 * np.sqrt(error[at])[:, :, None]
-        same[at] = np.isclose(rows.channels[at], drawn, 1e-12, slack).all(axis=(1, 2))
-    yield "its channel is not the estimate that true_channel and csi_error give", same
+        drawn_so[at] = np.isclose(rows.channels[at], drawn, 1e-12, slack).all(axis=(1, 2))
+    yield "its channel is not the estimate that true_channel and csi_error give", drawn_so
 
 
 def _label(rows: Rows) -> Checks:
