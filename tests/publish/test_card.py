@@ -144,9 +144,11 @@ def test_the_norm_baseline_is_what_the_solver_gets_on_the_strongest_antennas(pub
     channel = np.take_along_axis(rows.channels, strongest[:, None, :], axis=2)
     rates = jaspd.precode(
         **rows.arguments() | {"channel": channel}, solver=rows.recipe.solver
-    ).sum_rate
+    ).value
     stated = re.search(r"\| `norm` \|.*?\| ([\d.]+)", (published.out / "README.md").read_text())[1]
-    expected = 100 * np.nansum(rates) / np.nansum(rows.sum_rates)
+    expected = 100 * np.nansum(rates) / np.nansum(rows.values)
+    if not rows.recipe.goal.maximised:
+        expected = 100 * np.nansum(rows.values / rates) / rows.feasible.sum()
     assert float(stated) == pytest.approx(expected, abs=0.006)
 
 
