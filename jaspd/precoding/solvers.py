@@ -61,6 +61,8 @@ SOLVERS = {
         "dual",
         partial(_solve, "dual.solver"),
         Cost(6e-8, 2.2e-7, 2.6),
+        objectives=("sum-rate", "min-power", "max-min", "energy-efficiency", "capacity"),
+        features=FEATURES,
         optimises=True,
         fallbacks=("sdr", "cvxpy"),
         scan=Scan(
