@@ -59,9 +59,8 @@ def label_gaps(
 
 def _scores(proof: Certificate, goal: Objective) -> tuple[FloatArray, FloatArray]:
     """The utility that a certificate achieves, and the one that nothing exceeds: -inf for none."""
-    achieved, bound = (proof.lower, proof.upper) if goal.maximised else (proof.upper, proof.lower)
-    none = np.isnan(bound) | (bound == (-np.inf if goal.maximised else np.inf))
-    return goal.utility(achieved), np.where(none, -np.inf, goal.utility(bound))
+    none = proof.bound == (-np.inf if goal.maximised else np.inf)
+    return goal.utility(proof.value), np.where(none, -np.inf, goal.utility(proof.bound))
 
 
 def _certify_row(row: Batch, random: np.random.Generator, gap: float, effort: int) -> LabelGap:
