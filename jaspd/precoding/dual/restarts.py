@@ -1,6 +1,7 @@
 """How hard `dual` looks for a job's best local optimum: from one start, a few, or many."""
 
 from functools import cached_property, lru_cache
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ FEW, MANY = 4, 15
 FEW_USERS = 8
 #: With more users and antennas than this, that search changes one user at a time, and not two.
 _SOME_USERS = 16
+#: With more users than antennas, up to this many ways to schedule them are all ranked.
+_SCHEDULES = 5000
 #: A user with this SINR keeps three quarters of a spatial dimension to itself. Up to four such
 #: users cannot be fitted into fewer dimensions, which is how most local optima come about.
 _SEPARATED = 3.0
@@ -54,7 +57,7 @@ def separated(jobs: Jobs) -> BoolArray:
 def _shared(users: int, antennas: int) -> tuple[FloatArray, tuple[FloatArray, IntArray]]:
     """Equal powers as a start, and the kernels' scratch."""
     space = max(kernel.room_for(users, antennas), starts.room_for(users, antennas, MANY))
-    indices = np.empty(antennas + users + LANES, dtype=np.int64)
+    indices = np.empty(antennas + 2 * users + LANES, dtype=np.int64)
     return np.full((1, 1, users), 1 / users), (room(space), indices)
 
 
@@ -109,10 +112,16 @@ class Solves:
         )
         return self.best
 
-    def starts(self, count: int, sets: int, *, skip_found: bool = False) -> FloatArray:
-        """(jobs, count, users): the best starts among the `sets` that `starts` names."""
+    def starts(
+        self, count: int, sets: int, *, skip_found: bool = False, more: float = 1.0
+    ) -> FloatArray:
+        """(jobs, count, users): the best starts among the `sets` that `starts` names.
+
+        Args:
+            more: Where power is saved, they spend this many times what the best point does.
+        """
         powers, best = np.empty((len(self.jobs.sample), count, self._users)), self.best
-        jobs, spent = self._at_spent_power()
+        jobs, spent = self._at_spent_power(more)
         starts.kernel()(*jobs, best.outcome, best.active, skip_found, sets, powers, *self._room)
         return powers if spent is None else powers * spent[:, None, None]
 
@@ -124,6 +133,9 @@ class Solves:
             powers = self.starts(count, sets, skip_found=skip_found)
             self.solve(powers, ROUGH, damped=True, slack=0.0)
             if not skip_found and self._crowded is not None:
+                if not self.goal.rule.SPENDS_ALL:
+                    # The minimum rates may take all that is spent, and leave none to try others.
+                    powers = self.starts(count, sets, more=3.0)
                 # Long steps can reach an optimum that is near no start.
                 powers[:, :, 0] *= self._crowded[self.jobs.sample, None]
                 self.solve(powers, ROUGH, damped=False, slack=0.0)
@@ -135,9 +147,13 @@ class Solves:
         return self.best
 
     @property
-    def greedy(self) -> int:
-        """The greedy way to rank sets that suits these jobs."""
-        return starts.GROWING if self._users > self.jobs.subsets.shape[1] else starts.GREEDY
+    def some_sets(self) -> int:
+        """Which sets to rank, where all would be too many."""
+        users, chains = self._users, self.jobs.subsets.shape[1]
+        if users <= chains:
+            return starts.GREEDY
+        count = sum(comb(users, served) for served in range(1, chains + 1))
+        return starts.SMALL_SETS if count <= _SCHEDULES else starts.GROWING
 
     @property
     def large(self) -> bool:
@@ -156,7 +172,7 @@ class Solves:
         if self.large:
             self._search_nearby(FEW, starts.FLIPS)
             return self.refined()
-        self.ranked(MANY, self.greedy)
+        self.ranked(MANY, self.some_sets)
         if self._users <= chains:
             self.solve(self._zero_forcing()[:, None], ROUGH, damped=True, slack=0.0)
         self._search_nearby(MANY, starts.NEIGHBOURS)
@@ -172,13 +188,13 @@ class Solves:
                 self.best[field][rising] = some.best[field]
             rising = rising[gained]
 
-    def _at_spent_power(self) -> tuple[Jobs, FloatArray | None]:
+    def _at_spent_power(self, more: float = 1.0) -> tuple[Jobs, FloatArray | None]:
         """The jobs as if the share that each has spent were its whole budget, and those shares."""
         jobs, best = self.jobs, self.best
         if self.goal.rule.SPENDS_ALL:
             return jobs, None
         spent, solved = np.ones(len(jobs.sample)), best.outcome == SOLVED
-        spent[solved] = best.powers[solved].sum(axis=1)
+        spent[solved] = np.minimum(more * best.powers[solved].sum(axis=1), 1.0)
         share, shares = spent[:, None], self.goal.costs[jobs.sample, :-1]
         channel = jobs.channels() * np.sqrt(share / (shares * (1 - share) + share))[:, :, None]
         goal, each = (jobs.min_sinr[jobs.sample], jobs.weights[jobs.sample]), np.arange(len(spent))

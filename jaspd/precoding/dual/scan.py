@@ -110,7 +110,7 @@ def follow(plan: int, solves: Solves) -> LocalOptima:
     solves.first()
     if plan == ONE_START:
         return solves.best
-    solves.ranked(FEW, EVERY_SET if plan == FEW_STARTS else solves.greedy)
+    solves.ranked(FEW, EVERY_SET if plan == FEW_STARTS else solves.some_sets)
     return solves.refined(STORED)
 
 

@@ -37,9 +37,10 @@ from jaspd.precoding.dual import downlink
 from jaspd.precoding.jobs import INFEASIBLE, JOB_TYPES, SOLVED, given, sum_terms, unsigned
 
 #: Which sets are ranked: all; those met by holding one more user at a time, the best first; those
-#: that differ in one user or two from the best found so far; those that differ from it in one; or
-#: those met by freeing one more user at a time, until there is one for each antenna.
-EVERY_SET, GREEDY, NEIGHBOURS, FLIPS, GROWING = range(5)
+#: that differ in one user or two from the best found so far; those that differ from it in one;
+#: those met by freeing one more user at a time, until there is one for each antenna; or all that
+#: have no more users than antennas.
+EVERY_SET, GREEDY, NEIGHBOURS, FLIPS, GROWING, SMALL_SETS = range(6)
 
 #: Rounds in which the powers that the minimum rates need are found: bisections, at worst.
 _ROUNDS = 8
@@ -98,7 +99,7 @@ def rank_starts(
         outcome, active: Of each job's first solve. One that is proven infeasible gets no start.
         skip_found: Count the active set that was found among the best, but give it no start.
         sets: Which are ranked, such as EVERY_SET.
-        indices: Room for antennas + users + LANES whole numbers.
+        indices: Room for antennas + 2 users + LANES whole numbers.
     """
     size, antennas, count = channel.shape[1], channel.shape[2], starts.shape[1]
     squares = shaped(room, (2, size, size, LANES))
@@ -107,7 +108,7 @@ def rank_starts(
     terms, summed = queue.terms_in(
         room[squares.size + user.size + top.size :], size, antennas, indices
     )
-    members, owners = indices[antennas:], indices[antennas + size :]
+    members, owners = indices[antennas:], indices[antennas + 2 * size :]
     for k in range(size):
         table(user)[_MIN_SINR, k] = spread(0.0)  # Or idle lanes could ask for more rounds.
     taken = 0
@@ -158,13 +159,17 @@ def _rank(
     at_first = 0.0 if sets == GROWING else 1.0
     for k in range(size):
         kept[k] = user[_NEXT, k] = spread(at_first)
-    trials = 1 + size * (chains if sets == GROWING else size - 1) if greedy else size * size
-    for trial in range((1 << size) - 1 if sets == EVERY_SET else size if sets == FLIPS else trials):
+    picks, depth = members[size:], 0
+    for trial in range(_trials(size, chains, sets)):
+        if sets == SMALL_SETS:
+            depth = _next_set(size, chains, picks, depth)
         held, possible = (trial - 1) % size if trial else -1, spread(1.0)
         one, other = trial if sets == FLIPS else trial // size, trial % size
         for k in range(size):
             if sets == EVERY_SET:
                 free[k] = spread(1 - (trial >> k & 1))
+            elif sets == SMALL_SETS:
+                free[k] = spread(0.0)
             elif near:
                 free[k] = magnitude(user[_FOUND, k] - (1.0 if k in (one, other) else 0.0))
                 possible = where(user[_FOUND, k] < 0.0, 0.0, spread(one <= other))
@@ -172,6 +177,8 @@ def _rank(
                 free[k], possible = spread(1.0 - at_first), 1.0 - magnitude(kept[k] - at_first)
             else:
                 free[k] = kept[k]
+        for k in picks[:depth]:
+            free[k] = spread(1.0)
         if bits(possible > 0.0):
             score = where(possible > 0.0, _score(size, squares, user, members), -1.0)
             favoured = everyone and not trial and sets in (EVERY_SET, GREEDY)
@@ -184,6 +191,31 @@ def _rank(
             leader = spread(-1.0)
             for k in range(size):
                 kept[k] = user[_NEXT, k]
+
+
+@helper
+def _trials(size: int, chains: int, sets: int) -> int:
+    if sets == SMALL_SETS:
+        total, count = 0, 1
+        for free in range(chains):
+            count = count * (size - free) // (free + 1)
+            total += count
+        return total
+    if sets in (GREEDY, GROWING):
+        return 1 + size * (chains if sets == GROWING else size - 1)
+    return (1 << size) - 1 if sets == EVERY_SET else size if sets == FLIPS else size * size
+
+
+@helper
+def _next_set(size: int, chains: int, picks: IntArray, depth: int) -> int:
+    """Turn the first `depth` of `picks` into the next set of at most `chains`. Gives its size."""
+    last = picks[depth - 1] if depth else -1
+    if depth < chains and last < size - 1:
+        picks[depth] = last + 1
+        return depth + 1
+    depth -= last == size - 1
+    picks[depth - 1] += 1
+    return depth
 
 
 @helper

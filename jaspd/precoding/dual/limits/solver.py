@@ -6,7 +6,7 @@ from jaspd.arrays import FloatArray, IntArray
 from jaspd.precoding.dual import starts
 from jaspd.precoding.dual.limits.kernel import OBJECTIVES, Answers, Tasks, kernel
 from jaspd.precoding.dual.limits.uplink import workspace
-from jaspd.precoding.dual.restarts import FEW_USERS, ROUGH, Solves, solves_on_all_antennas
+from jaspd.precoding.dual.restarts import FEW_USERS, MANY, ROUGH, Solves, solves_on_all_antennas
 from jaspd.precoding.jobs import FAILED, INFEASIBLE, SOLVED
 from jaspd.problem.objectives.energy_efficiency import circuit_share
 from jaspd.problem.problem import Problem
@@ -14,8 +14,8 @@ from jaspd.problem.rates import sinr_for
 
 #: The priced problem keeps at least this share of its mean noise on every antenna.
 LEAST_NOISE = 1e-5
-#: How many ranked starts are tried where the priced problem promises more than was found.
-_RANKED = 6
+#: A set is worth a start only if equal powers on the priced problem reach this share of the best.
+_PROMISING = 0.95
 
 
 def solve_limited(problem: Problem) -> Answers:
@@ -48,7 +48,7 @@ def solve_limited(problem: Problem) -> Answers:
         gap = np.flatnonzero(~(bound.utility <= reached.sum_rate * (1 + 2 * ROUGH)))
         if not len(gap):
             break
-        ranked = _starts(solves, gap)
+        ranked = _starts(solves, gap, reached.sum_rate[gap])
         for place in range(ranked.shape[1]):
             at = gap[real := ranked[:, place, 0] > 0]
             _improve(problem, best, rows[at], ranked[real, place] * spent[at, None], prices[at])
@@ -73,7 +73,7 @@ def _priced(problem: Problem, prices: FloatArray, powers: FloatArray, spent: Flo
     return problem.for_sum_rate(problem.channel * np.sqrt(gains))
 
 
-def _starts(solves: Solves, rows: IntArray) -> FloatArray:
+def _starts(solves: Solves, rows: IntArray, reached: FloatArray) -> FloatArray:
     """(len(rows), count, users): the priced problem's optimum, and then its most promising sets."""
     users, best = solves.jobs.channel.shape[1], solves.best
     some = solves.take(rows)
@@ -84,7 +84,14 @@ def _starts(solves: Solves, rows: IntArray) -> FloatArray:
         if some.large
         else starts.NEIGHBOURS
     )
-    ranked = some.starts(min(_RANKED, 2**users - 1), sets, skip_found=True)
+    ranked = some.starts(min(MANY, 2**users - 1), sets, skip_found=True)
+    owner, place = np.nonzero(ranked[:, :, 0] > 0)
+    channel = solves.jobs.channel[rows[owner]] * np.sqrt(ranked[owner, place])[:, :, None]
+    errors = np.linalg.inv(np.eye(users) + channel @ channel.conj().swapaxes(1, 2)).diagonal(
+        0, 1, 2
+    )
+    rates = -(solves.jobs.weights[rows[owner]] * np.log2(np.abs(errors))).sum(axis=1)
+    ranked[owner, place, 0] *= rates >= _PROMISING * reached[owner]
     optimum = np.where((best.outcome[rows] == SOLVED)[:, None], best.powers[rows], 0.0)
     return np.concatenate([optimum[:, None], ranked], axis=1)
 

@@ -37,6 +37,8 @@ CONVEX, SPENDS_ALL = True, True
 
 #: Above any level, in nats, that float64 can resolve.
 _HIGHEST = 100.0
+#: The most Newton steps towards a level. Each user who leaves the minimum rate can take one.
+_ROUNDS = 24
 
 
 def weigh(problem: Problem) -> tuple[FloatArray, FloatArray | None]:
@@ -92,7 +94,8 @@ def _level(size: int, weights: Table, sinr: Table) -> Lanes:
 def _aim(size: int, user: Table, lane: Table, level: Lanes) -> Lanes:
     """Set the targets, and give their level. The search for it starts from `level`."""
     spare, extra, cost = lane[HELD] - lane[NEEDED], user[TARGET], spread(0.0)
-    for _ in range(3):
+    start, moving = level, level >= 0.0
+    for _ in range(_ROUNDS):
         cost = total = slope = spread(0.0)
         for k in range(size):
             sinr = expm1(user[WEIGHT, k] * level)
@@ -107,7 +110,12 @@ def _aim(size: int, user: Table, lane: Table, level: Lanes) -> Lanes:
         excess = cost - larger(spare, 0.0)
         ratio = log1p(magnitude(excess) / where(excess > 0.0, total - excess, total))
         change = where(slope > 0.0, ratio * total / slope, 0.0)
-        level = smaller(larger(level + where(excess > 0.0, -1.0 * change, change), 0.0), _HIGHEST)
+        moved = smaller(larger(level + where(excess > 0.0, -1.0 * change, change), 0.0), _HIGHEST)
+        # A lane that has settled keeps its level, so its result does not depend on its neighbours.
+        moving = moving & (change > 0.01 * magnitude(moved - start) + 1e-13 * level)
+        level = where(moving, moved, level)
+        if not bits(moving):
+            break
 
     # With no extra to scale, or no power to spare, aim at the same share of each minimum rate.
     scaled = (cost > 0.0) & (spare > 0.0)
@@ -115,4 +123,4 @@ def _aim(size: int, user: Table, lane: Table, level: Lanes) -> Lanes:
     scale = where(scaled, spare / cost, 0.0)
     for k in range(size):
         user[TARGET, k] = share * user[MIN_SINR, k] + scale * extra[k]
-    return where(slope > 0.0, level, _HIGHEST)
+    return where(slope > 0.0, moved, _HIGHEST)
