@@ -5,4 +5,4 @@ amplifier_efficiency: 0.4
 users: 4
 pathloss: none
 snr_db: 20            # At the whole budget, 1 W.
-min_rate: 0.5
+min_rate: 0

@@ -49,12 +49,8 @@ def sample_seconds(recipe: Recipe, solver: Solver | None = None, *, slowest: boo
 
     # Where local optima abound, a scan solves each subset from several starts.
     plain = np.min(recipe.qos_mbps) >= 2 * recipe.bandwidth_mhz and not np.ptp(recipe.weights)
-    if (
-        solver.optimises
-        and not plain
-        and recipe.goal == SUM_RATE
-        and recipe.antenna_power_dbm is None
-    ):
+    of_sums = recipe.goal == SUM_RATE or recipe.goal.counts_circuits
+    if solver.optimises and of_sums and not plain and recipe.antenna_power_dbm is None:
         solver = replace(solver, restarts="all")
 
     def proving(users: int) -> float:

@@ -37,6 +37,7 @@ from jaspd.recipe.values import (
     whole,
 )
 from jaspd.selection.searches import SEARCHES
+from jaspd.selection.searches.exhaustive import require_searchable
 from jaspd.selection.searches.search import Search
 from jaspd.user_code.function import located, names_code
 
@@ -187,6 +188,7 @@ class Recipe(BaseModel):
         check_problem(self)
         self.labeller.require(self.setting)
         if self.subset_count > MAX_KEPT_SUBSETS and self.kept_rates is None:
+            require_searchable(self.subsets)
             raise InputError(
                 f"{self.subset_count:,} subsets a sample are too many to store: the limit is "
                 f"{MAX_KEPT_SUBSETS:,}. Keep the best alone with --keep-rates 10, or try "

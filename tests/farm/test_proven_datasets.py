@@ -152,7 +152,7 @@ def test_a_stored_dataset_opens_verifies_and_extends_in_its_own_version(tmp_path
     longer = generate(path / "manifest.json", path, samples=len(rows) + 5)
     assert longer.to_arrow()[: len(rows)].equals(rows)
     assert longer.manifest.format_version == version
-    assert ("bound" in rows.column_names) == (version == 2)
+    assert ("bound" in rows.column_names) == fixture.endswith("proven")
 
 
 def test_a_relabelling_with_no_proofs_is_regenerated_with_none(stored, tmp_path):
