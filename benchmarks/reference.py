@@ -117,7 +117,9 @@ def main():
     parser.add_argument("file", nargs="?", help="reference cases, one JSON object a line")
     parser.add_argument("--fresh", type=int, default=0, metavar="N", help="draw N of each family")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
+    parser.add_argument(
+        "--solvers", nargs="+", choices=SOLVERS, default=["dual", "sdr", "dc", "zf"]
+    )
     parser.add_argument("--skip", nargs="+", default=[], metavar="FAMILY")
     args = parser.parse_args()
     if not args.file and args.fresh < 1:

@@ -135,7 +135,7 @@ class Solves:
             if not skip_found and self._crowded is not None:
                 if not self.goal.rule.SPENDS_ALL:
                     # The minimum rates may take all that is spent, and leave none to try others.
-                    powers = self.starts(count, sets, more=3.0)
+                    powers = self.starts(count, sets, more=10.0)
                 # Long steps can reach an optimum that is near no start.
                 powers[:, :, 0] *= self._crowded[self.jobs.sample, None]
                 self.solve(powers, ROUGH, damped=False, slack=0.0)

@@ -6,6 +6,7 @@ from jaspd.arrays import FloatArray
 from jaspd.jit.compiling import helper
 from jaspd.jit.lanes import (
     Lanes,
+    Mask,
     Table,
     bits,
     expm1,
@@ -26,6 +27,7 @@ from jaspd.precoding.dual.step import (
     SINR,
     STEPS,
     TARGET,
+    UNDAMPED_STEPS,
     UNIT,
     WEIGHT,
     advance,
@@ -71,6 +73,8 @@ def step(
     linearise(size, squares, user, lane)
     reached = _level(size, user[WEIGHT], user[SINR])
     level = _aim(size, user, lane, reached)
+    if bits(lane[STEPS] >= UNDAMPED_STEPS):
+        _shorten(size, user, lane[STEPS] >= UNDAMPED_STEPS)
     met, proven = advance(size, squares, user, lane)
     settled = met & (magnitude(level - reached) <= reached * (tolerance + 1e-10 + lane[ROUNDING]))
     return bits(settled | (lane[STEPS] >= MAX_STEPS)) | proven, bits(settled), proven
@@ -124,3 +128,15 @@ def _aim(size: int, user: Table, lane: Table, level: Lanes) -> Lanes:
     for k in range(size):
         user[TARGET, k] = share * user[MIN_SINR, k] + scale * extra[k]
     return where(slope > 0.0, moved, _HIGHEST)
+
+
+@helper
+def _shorten(size: int, user: Table, damped: Mask) -> None:
+    """Aim only as far as the prices can be trusted, which is not far where interference rules."""
+    share = spread(1.0)
+    for k in range(size):
+        trusted = 0.25 * (user[SINR, k] + 0.1)
+        share = smaller(trusted / magnitude(user[TARGET, k] - user[SINR, k]), share)
+    for k in range(size):
+        nearer = user[SINR, k] + share * (user[TARGET, k] - user[SINR, k])
+        user[TARGET, k] = where(damped, nearer, user[TARGET, k])

@@ -1,0 +1,103 @@
+"""How fast are the other objectives, antenna limits and large arrays? On one core.
+
+    python benchmarks/objectives.py [--only subsets|min-power|wmmse]
+
+`subsets` times one subset inside `subset_rates`, beside the solver `cvxpy` on the same subsets.
+An inverse is one K x K complex `numpy.linalg.inv` in a batch. Times are CPU time.
+"""
+
+from dual_speed import rayleigh, report, seconds  # First, since it holds BLAS to one thread.
+
+# isort: split
+import argparse
+from functools import partial
+from math import comb
+
+import numpy as np
+from machine import cpu_name
+
+import jaspd
+from jaspd.precoding.baselines.wmmse import iterate
+
+LINK = {"power": 100.0, "noise": 1.0}
+OBJECTIVES = {
+    "sum-rate": {},
+    "min-power": {"min_rate": 2.0},
+    "max-min": {},
+    "energy-efficiency": {"circuit_power": 10.0, "amplifier_efficiency": 0.4},
+}
+#: Seconds a sample of the branch and bound of Shrestha, Fu and Hong, with Clarabel, at (N, M, K).
+PUBLISHED = {(8, 4, 4): 1.6, (12, 6, 6): 20.0, (16, 8, 8): 300.0}
+
+
+def subsets():
+    print("A subset at K = M = 4, N = 8, Rayleigh, 20 dB; limits are 1.1 times an equal share")
+    cases = list(OBJECTIVES.items())
+    cases += [
+        (name, OBJECTIVES[name] | {"min_rate": 2.0}) for name in ("sum-rate", "energy-efficiency")
+    ]
+    for limited in (False, True):
+        channel = rayleigh(8 if limited else 300, 4, 8)
+        for name, keys in cases:
+            given = LINK | keys | {"objective": name}
+            if limited:
+                spent = np.nanmedian(jaspd.precode(channel[..., :4], **given).power)
+                given["antenna_power"] = 1.1 * spent / 4
+            title = name + ", min_rate 2" * ("min_rate" in keys) + ", antenna limits" * limited
+            ours = report(
+                title, partial(jaspd.subset_rates, channel, 4, **given), 70 * len(channel), 4, 3
+            )
+            theirs = (
+                seconds(
+                    partial(jaspd.precode, channel[:6, :, :4], **given, solver="cvxpy"), rounds=1
+                )[0]
+                / 6
+            )
+            print(f"{'':>10}cvxpy takes {theirs * 1e3:,.1f} ms, {theirs / ours:,.0f} times as long")
+    report(
+        "capacity",
+        partial(jaspd.subset_rates, rayleigh(300, 4, 8), 4, **LINK, objective="capacity"),
+        21_000,
+        4,
+    )
+
+
+def min_power():
+    print("Exhaustive min-power: SINR targets of 10, noise 0.1, Rayleigh")
+    given = {"power": 1e6, "noise": 0.1, "min_rate": np.log2(11), "objective": "min-power"}
+    for (antennas, chains, users), published in PUBLISHED.items():
+        channel = rayleigh(200_000 // comb(antennas, chains), users, antennas)
+        for prove in (None, 1e-3):
+            call = partial(jaspd.select, channel, chains, **given, prove=prove)
+            title = f"N = {antennas}, M = K = {users}" + ", proven" * bool(prove)
+            each = report(title, call, len(channel), users, 3)
+            print(f"{'':>10}{published / each:,.0f} times faster than {published:g} s")
+
+
+def wmmse():
+    print("dual beside 100 iterations of WMMSE: Rayleigh, no QoS")
+    for users, antennas, batch in ((4, 4, 1024), (32, 64, 16), (32, 64, 1), (64, 64, 8)):
+        for snr_db in (0, 10, 20):
+            channel = rayleigh(batch, users, antennas) * 10 ** (snr_db / 20)
+            ours = partial(jaspd.precode, channel, power=1.0, noise=1.0)
+            theirs = partial(iterate, channel, np.ones((batch, users)), 100)
+            times = seconds(ours, theirs, rounds=1) / batch * 1e3
+            rates = (
+                ours().sum_rate.mean(),
+                jaspd.measure(channel, theirs(), power=1, noise=1).sum_rate.mean(),
+            )
+            print(
+                f"K = {users}, M = {antennas}, {snr_db:2} dB, batch of {batch}: "
+                f"dual {rates[0]:.2f} bit/s/Hz in {times[0]:.3f} ms, "
+                f"WMMSE {rates[1]:.2f} in {times[1]:.3f} ms"
+            )
+
+
+if __name__ == "__main__":
+    parts = {"subsets": subsets, "min-power": min_power, "wmmse": wmmse}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    only = parser.parse_args().only
+    print(cpu_name())
+    for name in [only] if only else parts:
+        parts[name]()
