@@ -65,11 +65,14 @@ def subset_rates(
     if (failed := found.failed).any():
         row, label = np.argwhere(failed)[0]
         index = [int(i) for i in np.unravel_index(row, problem.shape)]
+        hint = (
+            "Check the units of channel, power and noise" if method.optimises else "Lower min_rate"
+        )
         raise RunError(
             f"{method.name} found neither a precoder within the limits nor a proof that none "
             f"exists on {failed.sum()} of {failed.size} subsets, first on antennas "
-            f"{subsets.unrank(label).tolist()} of channel{index or ''}. Check the units of "
-            "channel, power and noise, or call select, which passes over such subsets."
+            f"{subsets.unrank(label).tolist()} of channel{index or ''}. {hint}, or call "
+            "select, which passes over such subsets."
         )
     found.refine()
     return problem.unflatten(found.values)

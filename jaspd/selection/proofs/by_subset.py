@@ -46,7 +46,12 @@ def cover(
             np.maximum.at(highest, rows[better], own[better])
             better = better[own[better] >= highest[rows[better]]]
             held.offer(rows[better], chosen[better])
-            np.maximum.at(held.upper, rows, bound(problem, rows, chosen, own, held, gap, effort))
+            if (left := np.isnan(own)).any():
+                left[left] = convex.refuted(problem.take(rows[left], chosen[left]))
+                rows, chosen, own = rows[~left], chosen[~left], own[~left]
+            if len(rows):
+                upper = bound(problem, rows, chosen, own, held, gap, effort)
+                np.maximum.at(held.upper, rows, upper)
         thresholds[:] = np.maximum(held.lower, 0) * slack
     if subsets is not None:
         np.maximum(held.upper, thresholds, out=held.upper, where=held.lower >= 0)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaspd.arrays import FloatArray, IntArray
+from jaspd.arrays import BoolArray, FloatArray, IntArray
 from jaspd.bounds.branch_and_bound import inside
 from jaspd.bounds.relaxation import as_feasibility
 from jaspd.precoding.dual.scan import first
@@ -34,26 +34,26 @@ def bound(
             there.
     """
     pairs, known = problem.take(rows, chosen), np.fmax(own, held.lower[rows]).clip(0)
-    power = pairs.power * (1 + TOLERANCE)
-    wider = replace(pairs, antenna_power=None, antenna_group=None).with_budget(power / pairs.power)
-    pairs = replace(
-        wider,
-        min_rate=np.maximum(pairs.min_rate - TOLERANCE, 0.0),
-        antenna_power=pairs.antenna_power,
-        antenna_group=pairs.antenna_group,
-    )
-    upper, open_ = np.full(len(rows), np.inf), np.arange(len(rows))
+    upper, pending = np.full(len(rows), np.inf), np.arange(len(rows))
     for share in sorted({inside(gap), *(CLOSEST * 4.0 ** np.arange(12))}):
-        # With no value known, the claim is that nothing is feasible; and then, that nothing is
-        # good.
-        nothing = (share <= min(gap, CLOSEST)) & np.isneginf(held.lower[rows[open_]])
-        nothing &= np.isnan(own[open_])
-        levels = np.where(nothing, 0.0, np.maximum(known[open_] * (1 + share), NEGLIGIBLE))
-        harder = replace(as_feasibility(pairs.take(open_), levels), objective=MIN_POWER)
-        everything = np.tile(np.arange(chosen.shape[1]), (len(open_), 1))
-        values, failed = first(harder, np.arange(len(open_)), everything)
-        proven = np.isnan(values) & ~failed
-        upper[open_[proven]] = np.where(nothing, -np.inf, levels)[proven]
-        if not len(open_ := open_[~proven]):
+        levels = np.maximum(known[pending] * (1 + share), NEGLIGIBLE)
+        proven = refuted(pairs.take(pending), levels)
+        upper[pending[proven]] = levels[proven]
+        if not len(pending := pending[~proven]):
             break
     return upper
+
+
+def refuted(problem: Problem, levels: FloatArray | None = None) -> BoolArray:
+    """Where no precoder on all the antennas is within `TOLERANCE` of the limits.
+
+    Args:
+        levels: Utilities of min-power or max-min, which it must reach too.
+    """
+    wider = problem.with_budget(np.full(len(problem), 1 + TOLERANCE))
+    rates = np.maximum(problem.min_rate - TOLERANCE, 0.0)
+    loose = replace(wider, min_rate=rates, antenna_power=problem.antenna_power)
+    loose = replace(loose if levels is None else as_feasibility(loose, levels), objective=MIN_POWER)
+    everything = np.tile(np.arange(problem.channel.shape[2]), (len(problem), 1))
+    values, failed = first(loose, np.arange(len(problem)), everything)
+    return np.isnan(values) & ~failed

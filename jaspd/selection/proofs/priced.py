@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaspd.arrays import FloatArray, IntArray
+from jaspd.arrays import BoolArray, FloatArray, IntArray
 from jaspd.bounds.branch_and_bound import Bounds, inside
 from jaspd.bounds.relaxation import power_price
 from jaspd.precoding.dual.limits.solver import LEAST_NOISE, allowed_together, solve_limited
@@ -26,6 +26,8 @@ from jaspd.selection.proofs.incumbent import Incumbent
 _MADE_UP_SNR = 1e-6
 #: The share of an efficiency's gap that is left to branch and bound.
 _SHARE_OF_GAP = 0.02
+#: The other prices that are tried, where those of the best point leave a wide bound.
+_EVENNESS = (1.0, 0.3, 0.1, 0.03, 0.003)
 
 
 def bound(
@@ -37,39 +39,57 @@ def bound(
     gap: float,
     effort: int,
 ) -> FloatArray:
-    """As `convex.bound`. Subsets share what is left of `effort`, and the hardest get more."""
+    """As `convex.bound`."""
     pairs = problem.take(rows, chosen)
-    prices, upper, open_ = _prices(pairs), np.full(len(rows), np.inf), np.arange(len(rows))
-    for share in (4, 2, 1):
-        some, owners = pairs.take(open_), rows[open_]
-        known = np.fmax(own[open_], held.lower[owners])
-        if problem.objective.counts_circuits:
-            claim = known.clip(0) * (1 + inside(gap))
-            priced, rates = _dinkelbach(some, prices[open_], claim)
-            inner = _SHARE_OF_GAP * gap
+    prices, upper = _prices(pairs), np.full(len(rows), np.inf)
+    efficiency = problem.objective.counts_circuits
+
+    def tighten(at: IntArray, evenness: float, reach: float, parts: int) -> BoolArray:
+        """Bound some pairs, on one of so many `parts` of the effort. Says which might gain by more.
+
+        Args:
+            evenness: How far the prices are moved towards the same price on every antenna.
+            reach: For an efficiency: the claim is this share of the way from the gap to the bound.
+        """
+        some, owners, before = pairs.take(at), rows[at], held.lower
+        known, moved = np.fmax(own[at], before[owners]), prices[at].copy()
+        moved[:, :-1] += evenness * (moved[:, :-1].mean(axis=1, keepdims=True) - moved[:, :-1])
+        if efficiency:
+            claim, inner = known.clip(0) * (1 + inside(gap)), _SHARE_OF_GAP * gap
+            claim += reach * np.nan_to_num(upper[at] - claim, posinf=0).clip(0)
+            priced, rates = _dinkelbach(some, moved, claim)
             lower = np.where(known >= 0, rates / (1 + inner), -np.inf)
         else:
-            priced, lower, inner = _priced(some, prices[open_])[0], known, gap
+            priced, lower, inner = _priced(some, moved)[0], known, gap
 
-        everything = np.tile(np.arange(priced.channel.shape[2]), (len(open_), 1))
+        everything = np.tile(np.arange(priced.channel.shape[2]), (len(at), 1))
         bounds = Bounds.starting(priced, lower, everything.shape[1])
-        each = (effort - held.boxes[owners]).clip(0) // (share * np.bincount(owners)[owners])
+        each = (effort - held.boxes[owners]).clip(0) // (parts * np.bincount(owners)[owners])
         bounds.boxes[:] = effort - each
-        bounds.cover(priced, np.arange(len(open_)), everything, inner, effort)
+        bounds.cover(priced, np.arange(len(at)), everything, inner, effort)
         np.add.at(held.boxes, owners, bounds.boxes - (effort - each))
         found = bounds.upper
-        if problem.objective.counts_circuits:
+        if efficiency:
             excess = claim + np.maximum(found - rates, 0) / some.circuit_power
             found = np.where(np.isneginf(found), found, excess)
-        upper[open_] = np.minimum(upper[open_], found)
+        upper[at] = np.minimum(upper[at], found)
 
-        before, met = held.lower, np.flatnonzero(bounds.antennas[:, 0] >= 0)
-        rates_met = bounds.user_rates[met, -some.min_rate.shape[1] :]
-        held.offer(owners[met], chosen[open_[met]], rates_met)
-        hopeful = (held.lower > before)[owners] | (bounds.boxes >= effort - 1)
-        wide = upper[open_] > np.fmax(known, held.lower[owners]) * (1 + gap)
-        if not len(open_ := open_[hopeful & wide]):
-            break
+        met = np.flatnonzero(bounds.antennas[:, 0] >= 0)
+        held.offer(owners[met], chosen[at[met]], bounds.user_rates[met, -some.min_rate.shape[1] :])
+        return (held.lower > before)[owners] | (bounds.boxes >= effort - 1)
+
+    def wide() -> BoolArray:
+        return upper > np.fmax(own, held.lower[rows]) * (1 + gap)
+
+    hopeful = np.ones(len(rows), dtype=bool)
+    for parts in (4, 2, 1):
+        if len(at := np.flatnonzero(hopeful & wide())):
+            hopeful[at] = tighten(at, 0.0, 0.0, parts)
+    # Where a limit has no price, the priced problem can put any power on those antennas.
+    for evenness in _EVENNESS if problem.antenna_power is not None else ():
+        for reach in (0.0, 0.03, 0.3) if efficiency else (0.0,):
+            if len(at := np.flatnonzero(wide())):
+                tighten(at, evenness, reach, 4)
     return upper
 
 
@@ -110,7 +130,13 @@ def _dinkelbach(
         most = np.minimum(np.maximum(rates / price - circuit, 1e-3 * most), most)
     most = np.minimum(most, 1.0)
 
-    prices = np.column_stack([prices[:, :-1], np.maximum(prices[:, -1], price)])
+    # Each antenna's power costs at least `price`. What all cost beyond that goes to the lower
+    # limit.
+    beyond = np.maximum(prices[:, :-1] + (prices[:, -1] - price)[:, None], 0.0)
+    common = beyond.min(axis=1)
+    if pairs.antenna_power is not None:
+        common *= most < allowed_together(pairs)
+    prices = np.column_stack([beyond - common[:, None], price + common])
     real, limit = _priced(pairs, prices, most)
     channel = np.pad(real.channel, ((0, 0), (1, 0), (1, 0)))
     channel[:, 0, 0] = np.sqrt(_MADE_UP_SNR)

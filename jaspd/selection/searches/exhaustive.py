@@ -67,7 +67,8 @@ def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -
             return _by_tree(some, subsets, solver, keep)
         return _by_list(some, subsets, solver, keep)
 
-    return in_chunks(problem, _PAIRS // max(count, keep or 1), search)
+    together = 1 if subsets.count > MAX_KEPT_SUBSETS else _PAIRS // max(count, keep or 1)
+    return in_chunks(problem, together, search)
 
 
 def _by_list(problem: Problem, subsets: Subsets, solver: Solver, keep: int) -> Solution:
@@ -124,6 +125,7 @@ def _by_tree(problem: Problem, subsets: Subsets, solver: Solver, keep: int) -> S
             best = np.lexsort((labels, -values))[: keep + _TIES]
             alive = np.append(best[values[best] >= thresholds[0]], np.flatnonzero(values < 0))
             labels, values, solved = labels[alive], values[alive], solved + len(new)
+        solved = np.minimum(solved, subsets.count)  # Some that `swap` met are solved again.
         found = Listed(problem, subsets, solver, packed(0 * labels, labels, 1, -1)).solution(
             keep, solved
         )

@@ -1,6 +1,7 @@
 """The `swap` search: from `greedy`'s subset, exchange one antenna at a time."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
+from jaspd.selection.searches.exchanges import MANY_CHAINS, exchanges, exchanges_tried
 from jaspd.selection.searches.listed import Listed
 from jaspd.selection.searches.search import Search, solve_seconds
 from jaspd.selection.searches.solution import Solution, in_chunks, nth_best, packed
@@ -41,12 +43,13 @@ def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -
     def search(some: Problem) -> Solution:
         labels, scores, failed = _local_search(some, subsets, solver)
         final = failed | (scores >= nth_best(scores, finalists)[:, None])
+        final[:, 1] |= subsets.rf_chains > MANY_CHAINS  # So that it is never below `greedy`.
         listed = Listed(
             some, subsets, solver, packed(np.nonzero(final)[0], labels[final], len(some), -1)
         )
         return listed.solution(keep or 1, (labels >= 0).sum(axis=1))
 
-    found = in_chunks(problem, _PAIRS // max(_exchange_count(subsets), finalists), search)
+    found = in_chunks(problem, _PAIRS // max(exchanges_tried(subsets), finalists), search)
     proven = found.solved == subsets.count
     if len(rows := np.flatnonzero(found.refuted & ~proven)):
         # What all the antennas together cannot do, no subset can.
@@ -65,7 +68,9 @@ def _local_search(
     best = np.full((batch, _WIDER), -1, dtype=choices.dtype)
     merit, untried = np.full(best.shape, -np.inf), np.zeros(best.shape, dtype=bool)
     centres = np.zeros((batch, 0, antennas), dtype=bool)
-    met = [(best[:, :1].copy(), np.full((batch, 1), np.nan), np.zeros((batch, 1), bool))]
+    met: list[tuple[Any, Any, Any]] = [
+        (best[:, :1].copy(), np.full((batch, 1), np.nan), np.zeros((batch, 1), bool))
+    ]
 
     rows, new = np.arange(batch), np.ones((batch, 1), dtype=bool)
     subsets = np.nonzero(by_objective(problems, rf_chains))[1].reshape(batch, rf_chains)
@@ -74,7 +79,11 @@ def _local_search(
         at = rows[owner], column
         labels = np.full((batch, new.shape[1]), -1, dtype=choices.dtype)
         labels[at] = choices.rank(subsets)
-        if solver.scan:
+        if solver.scan and rf_chains > MANY_CHAINS:  # One start each. The finalists get all.
+            rates: FloatArray = np.full(labels.shape, np.nan)
+            failed: BoolArray = np.zeros(labels.shape, dtype=bool)
+            rates[at], failed[at] = solver.scan.first(problems, at[0], subsets)
+        elif solver.scan:
             places = np.full(labels.shape, -1)
             places[at] = np.arange(len(subsets))
             rates, failed = solver.scan.values(problems, subsets, places, solver.restarts)
@@ -103,41 +112,27 @@ def _local_search(
         untried[chosen] = False
         centre = np.zeros((batch, antennas), dtype=bool)
         centre[rows[:, None], choices.unrank(best[chosen])] = True
-        new, subsets = _exchanges(centre[rows], centres[rows], rf_chains)
+        new, subsets = exchanges(problems, rows, centre[rows], centres[rows], rf_chains)
         centres = np.concatenate([centres, centre[:, None]], axis=1)
     labels, rates, failed = (np.hstack(field) for field in zip(*met, strict=True))
     return labels, rates, failed
 
 
-def _exchanges(centre: BoolArray, earlier: BoolArray, rf_chains: int) -> tuple[BoolArray, IntArray]:
-    """The subsets one exchange from each (batch, N) centre, except those as near an earlier centre.
-
-    Returns:
-        Which of the (batch, M (N - M)) exchanges those are, and their (count, M) antennas.
-    """
-    batch, antennas = centre.shape
-    order = np.argsort(~centre, axis=1, kind="stable")
-    inside, outside = order[:, :rf_chains], order[:, rf_chains:]
-    held = np.take_along_axis(earlier, order[:, None], axis=2).astype(np.int8)
-    left = held[:, :, :rf_chains].sum(axis=2, keepdims=True, dtype=np.int8) - held[:, :, :rf_chains]
-    new = (left[:, :, :, None] + held[:, :, None, rf_chains:] < rf_chains - 1).all(axis=1)
-    row, dropped, added = np.nonzero(new)
-    subsets = inside[row]
-    subsets[np.arange(len(row)), dropped] = outside[row, added]
-    subsets.sort(axis=1)
-    return new.reshape(batch, rf_chains * (antennas - rf_chains)), subsets
-
-
-def _exchange_count(subsets: Subsets) -> int:
-    return subsets.rf_chains * (subsets.antennas - subsets.rf_chains)
-
-
 def _tried(subsets: Subsets) -> int:
-    return min(subsets.count, 1 + 5 * _exchange_count(subsets))
+    return min(subsets.count, 1 + 5 * exchanges_tried(subsets))
 
 
 def _seconds(subsets: Subsets, solver: Solver, users: int, keep: int | None) -> float:
     each, winner = solve_seconds(solver, users)
+    if solver.scan and subsets.rf_chains > MANY_CHAINS:  # It takes about one round an RF chain.
+        once, screening = (
+            solve_seconds(replace(solver, restarts="contenders"), users)[0],
+            2e-8 * users,
+        )
+        each_round = (
+            exchanges_tried(subsets) * once + screening * subsets.rf_chains * subsets.antennas
+        )
+        return _FINALISTS * winner / 2 + subsets.rf_chains * each_round
     return winner + _tried(subsets) * (each + 1.2e-6)
 
 

@@ -13,7 +13,7 @@ from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS, Subsets
 from jaspd.selection.searches.listed import Listed
-from jaspd.selection.selectors.powers import loaded_channel
+from jaspd.selection.selectors.powers import loaded_channel, merit_of_errors
 from jaspd.selection.selectors.ranking import highest, shortlist_in_runs
 
 #: How many matrix entries are in hand at once; they should fit the cache.
@@ -61,7 +61,7 @@ def equal_power_rates(problems: Problem, rf_chains: int) -> FloatArray:
         for k in range(users):
             products = channel[k] * channel[: k + 1].conj()
             terms[: k + 1, k], terms[k, : k + 1] = products.imag, products.real
-        weights = -(problems.weights if demands is None else demands)[group, :users]
+        weights = (problems.weights if demands is None else demands)[group, :users]
         lanes = _ENTRIES // users**2
         for run in chunks(subsets.count, lanes):
             members = subsets.mask(subsets.table()[run]).T.astype(float, order="C")
@@ -70,12 +70,8 @@ def equal_power_rates(problems: Problem, rf_chains: int) -> FloatArray:
                 grams = grams.reshape(users, users, -1)
                 errors = np.empty(grams.shape[1:])
                 _kernel()(grams, errors)
-                if demands is None:
-                    np.log2(errors, out=errors)
-                else:
-                    errors /= np.maximum(1 - errors, 1e-15)
                 each = errors.reshape(users, -1, members.shape[1])
-                rates[group[rows], run] = np.einsum("bk,kbs->bs", weights[rows], each)
+                rates[group[rows], run] = merit_of_errors(each, weights[rows], demands is not None)
     # Past about 150 dB, rounding can overflow the elimination of a singular matrix.
     rates[~np.isfinite(rates)] = -np.inf
     return rates

@@ -50,6 +50,10 @@ _SUM_RATE, _EFFICIENCY, _MAX_MIN, _MIN_POWER = range(4)
 _FINE, _ACCEPTED = 2e-9, 2e-7
 #: A local solve ends when a step promises less than this share of the rate.
 _SETTLED = 2e-7
+#: Once the steps are shrinking, what is left to gain is at most this many times the next promise.
+_OPTIMISM = 3.0
+#: Two points are on one peak if their SINRs differ by about this share at most.
+_NEAR = 0.15
 _STEPS, _BACKTRACKS = 100, 6
 
 
@@ -60,6 +64,8 @@ class Tasks(NamedTuple):
         circuit: See `circuit_share`.
         powers: (batch, users), uplink powers to start from. They add up to the share to spend.
         prices: (batch, antennas + 1), as in `Answers`, to start from; or zeros.
+        rival, rival_sinrs: The utility and SINRs of the best point so far; NaN for none. A solve is
+            given up once it heads for that point, or for a lower one.
     """
 
     objective: int
@@ -72,6 +78,8 @@ class Tasks(NamedTuple):
     circuit: FloatArray
     powers: FloatArray
     prices: FloatArray
+    rival: FloatArray
+    rival_sinrs: FloatArray
 
 
 class Answers(NamedTuple):
@@ -84,6 +92,7 @@ class Answers(NamedTuple):
         prices: (batch, antennas + 1): of each antenna's group, and of the total. They are in nats
             for the whole budget where the objective counts the sum rate.
         powers: (batch, users), the uplink's at those prices.
+        sinrs: (batch, users).
     """
 
     outcome: NDArray[np.int8]
@@ -91,6 +100,7 @@ class Answers(NamedTuple):
     precoder: ComplexArray
     prices: FloatArray
     powers: FloatArray
+    sinrs: FloatArray
 
     @classmethod
     def none(cls, batch: int, users: int, antennas: int) -> "Answers":
@@ -101,6 +111,7 @@ class Answers(NamedTuple):
             np.full((batch, antennas, users), np.nan, dtype=np.complex128),
             np.zeros((batch, antennas + 1)),
             np.zeros((batch, users)),
+            np.full((batch, users), np.nan),
         )
 
 
@@ -109,7 +120,9 @@ def kernel() -> Any:
     """`solve_each`, compiled."""
     rows, answers = np.zeros((1, 1)), Answers.none(1, 1, 1)
     groups = np.zeros((1, 1), dtype=np.int64)
-    tasks = Tasks(0, answers.precoder, rows, rows, rows, groups, rows, rows[0], rows, rows)
+    tasks = Tasks(
+        0, answers.precoder, rows, rows, rows, groups, rows, rows[0], rows, rows, rows[0], rows
+    )
     signature = tuple(map(numba.typeof, (tasks, workspace(1, 1), answers)))
     sources = __file__, *(str(module.__file__) for module in (algebra, boundary, newton, uplink))
     return compile_kernel(solve_each, signature, sources)
@@ -126,14 +139,17 @@ def solve_each(tasks: Tasks, work: Work, answers: Answers) -> None:
         elif tasks.objective == _MAX_MIN:
             level, error = reach(work, True, _FINE, True)
         else:
-            level, error = _ascend(work, circuit)
+            level, error = _ascend(work, circuit, tasks.rival[job], tasks.rival_sinrs[job])
         if level < SHORT and error < np.inf and limit[ALLOWED, total] >= 1 and _all_short(work):
             answers.outcome[job] = INFEASIBLE
         elif level >= -_ACCEPTED and error <= _ACCEPTED:
             answers.outcome[job], answers.utility[job] = SOLVED, _utility(work, circuit, 0.0)
             scale, worth = 1 / (1 + boundary.overload(work)), _worth(work, circuit)
             for k in range(users):
-                answers.powers[job, k] = user[POWER, k] * worth
+                answers.powers[job, k], answers.sinrs[job, k] = (
+                    user[POWER, k] * worth,
+                    user[SINR, k],
+                )
                 amplitude = sqrt(user[DOWNLINK, k] * scale)
                 for m in range(antennas):
                     answers.precoder[job, m, k] = times(work.receiver[k, m], amplitude)
@@ -234,11 +250,14 @@ def _least_power(work: Work) -> tuple[float, float]:
 
 
 @subroutine
-def _ascend(work: Work, circuit: float) -> tuple[float, float]:
+def _ascend(
+    work: Work, circuit: float, rival: float, rival_sinrs: FloatArray
+) -> tuple[float, float]:
     """Go along the boundary to a peak of `_utility`. Returns as `reach` does."""
     user, limit, step = work.user, work.limit, work.step
     users, total = len(work.channel), work.member[-1]
-    level, error = _settle(work, circuit, 3e-3)
+    level, error = _settle(work, circuit, 2e-2)
+    promise = 0.0
     for _ in range(_STEPS):
         if level < SHORT or not error < 1:
             return level, error
@@ -246,9 +265,11 @@ def _ascend(work: Work, circuit: float) -> tuple[float, float]:
         spent, allowed = limit[USED, total], limit[ALLOWED, total]
         power_price = rate / (spent + circuit) if circuit else 0.0
         change = joint_step(work, _worth(work, circuit), power_price)
-        gain = -power_price * change
+        gain, near = -power_price * change, True
         for k in range(users):
             gain += user[WEIGHT, k] * step[STEP, k] / (1 + user[SINR, k])
+            apart = abs(user[SINR, k] + step[STEP, k] - rival_sinrs[k])
+            near &= apart <= _NEAR * (rival_sinrs[k] + 0.1 * min(rate, 1.0))
             user[BASE_POWER, k], user[BASE_SINR, k] = user[POWER, k], user[SINR, k]
             user[BASE_RAY, k], step[BASE_STEP, k] = user[RAY, k], step[STEP, k]
         for c in range(total + 1):
@@ -256,11 +277,14 @@ def _ascend(work: Work, circuit: float) -> tuple[float, float]:
                 limit[PRICE, c],
                 step[STEP, users + c],
             )
-        promise = abs(gain) / rate + error
+        earlier, promise = promise, abs(gain) / rate + error
         if not promise > _SETTLED:
             break
+        lower = promise < 0.5 * earlier and value * (1 + _OPTIMISM * promise) < rival
+        if lower or (near and value < rival):
+            return level, np.inf
 
-        length, tolerance = 1.0, min(max(0.02 * promise, _FINE), 1e-3)
+        length, tolerance = 1.0, min(max(0.05 * promise, _FINE), 5e-3)
         for _ in range(_BACKTRACKS):
             for k in range(users):
                 sinr = user[BASE_SINR, k] + length * step[BASE_STEP, k]

@@ -37,7 +37,7 @@ def solve_limited(problem: Problem) -> Answers:
     if solves.goal.rule.CONVEX or users == 1:
         return best
 
-    rows = np.flatnonzero(best.outcome == SOLVED)
+    rows, count = np.flatnonzero(best.outcome == SOLVED), min(MANY, 2**users - 1)
     while len(rows):
         before, prices = best.utility[rows], best.prices[rows]
         some = problem.take(rows)
@@ -48,11 +48,11 @@ def solve_limited(problem: Problem) -> Answers:
         gap = np.flatnonzero(~(bound.utility <= reached.sum_rate * (1 + 2 * ROUGH)))
         if not len(gap):
             break
-        ranked = _starts(solves, gap, reached.sum_rate[gap])
+        ranked = _starts(solves, gap, reached.sum_rate[gap], count)
         for place in range(ranked.shape[1]):
             at = gap[real := ranked[:, place, 0] > 0]
             _improve(problem, best, rows[at], ranked[real, place] * spent[at, None], prices[at])
-        rows = rows[best.utility[rows] > before * (1 + ROUGH)]
+        rows, count = rows[best.utility[rows] > before * (1 + ROUGH)], 2
     return best
 
 
@@ -73,7 +73,7 @@ def _priced(problem: Problem, prices: FloatArray, powers: FloatArray, spent: Flo
     return problem.for_sum_rate(problem.channel * np.sqrt(gains))
 
 
-def _starts(solves: Solves, rows: IntArray, reached: FloatArray) -> FloatArray:
+def _starts(solves: Solves, rows: IntArray, reached: FloatArray, count: int) -> FloatArray:
     """(len(rows), count, users): the priced problem's optimum, and then its most promising sets."""
     users, best = solves.jobs.channel.shape[1], solves.best
     some = solves.take(rows)
@@ -84,7 +84,7 @@ def _starts(solves: Solves, rows: IntArray, reached: FloatArray) -> FloatArray:
         if some.large
         else starts.NEIGHBOURS
     )
-    ranked = some.starts(min(MANY, 2**users - 1), sets, skip_found=True)
+    ranked = some.starts(count, sets, skip_found=True)
     owner, place = np.nonzero(ranked[:, :, 0] > 0)
     channel = solves.jobs.channel[rows[owner]] * np.sqrt(ranked[owner, place])[:, :, None]
     errors = np.linalg.inv(np.eye(users) + channel @ channel.conj().swapaxes(1, 2)).diagonal(
@@ -118,6 +118,8 @@ def _improve(
         circuit_share(some) if some.objective.counts_circuits else np.zeros(batch),
         powers,
         np.zeros((batch, antennas + 1)) if prices is None else prices,
+        best.utility[rows],
+        best.sinrs[rows],
     )
     tasks = Tasks(OBJECTIVES.index(some.objective.name), *(np.array(a, order="C") for a in arrays))
     found = Answers.none(batch, users, antennas)
