@@ -12,7 +12,7 @@ WHEELS := $(foreach python,3.11 3.12 3.13 3.14,$(foreach platform, \
 # The development install compiles no bytecode, so Python must keep what it compiles on import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: dataset test test-all installs newest $(WHEELS) collect lint format dev
+.PHONY: dataset docs reference test test-all installs newest $(WHEELS) collect lint format dev
 
 dataset: .venv/.core
 	$(BIN)/ray submit cluster.yaml jobs/generate.py -- $(ARGS)
@@ -29,7 +29,15 @@ test: dev
 # Adds the faults, clusters, object storage, the paper, the docs, packaging and installs.
 test-all: test
 	$(PYTEST) --numprocesses $(JOBS) -m extended $(ARGS)
-	$(if $(ARGS),,$(MAKE) --no-print-directory --jobs 7 installs)
+	$(if $(ARGS),,$(MAKE) --no-print-directory --jobs 7 docs installs)
+
+# The manual as a site, in build/site. Any warning, such as a broken link, fails the build.
+docs: dev
+	$(TEST_WRAPPER) $(BIN)/python -m mkdocs build --strict
+
+# Rewrites the manual's tables of functions, commands, recipe keys, columns and problems.
+reference: dev
+	$(BIN)/python -m tools.reference
 
 # The only checks that use the network.
 installs: newest $(WHEELS)

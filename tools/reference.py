@@ -1,0 +1,164 @@
+"""Rewrite the manual's generated tables from the code: python -m tools.reference
+
+A table stands between `<!-- generated: NAME ARGUMENTS -->` and `<!-- end generated -->`. It is
+committed, so that the page reads whole without the site.
+"""
+
+import inspect
+import re
+from collections.abc import Callable, Iterable, Sequence
+from itertools import takewhile
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import typer
+
+import jaspd
+from jaspd.cli import app
+from jaspd.recipe.keys import Recipe
+from jaspd.recipe.reading import read_recipe
+from jaspd.recipe.values import Span
+from jaspd.selection.support import support_table
+from jaspd.store.columns import COLUMNS, Column
+
+ROOT = Path(__file__).parents[1]
+_MARKED = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end generated -->)", re.DOTALL)
+
+#: The public modules, beside the names in `jaspd.__all__`.
+MODULES = ("jaspd.testing",)
+
+
+def public_names() -> list[str]:
+    """The dotted name of every public function, and then of every public class."""
+    names = [f"jaspd.{name}" for name in jaspd.__all__]
+    for module in MODULES:
+        members = vars(resolve_name(module)).items()
+        names += [
+            f"{module}.{name}"
+            for name, member in members
+            if not name.startswith("_") and getattr(member, "__module__", "").startswith(module)
+        ]
+    return sorted(
+        names, key=lambda name: (inspect.isclass(resolve_name(name)), name.count("."), name)
+    )
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def line(cells: Sequence[str]) -> str:
+        escaped = (cell.replace("|", r"\|") for cell in cells)
+        return f"| {' | '.join(escaped)} |"
+
+    return "\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)])
+
+
+def _prose(text: str) -> str:
+    """Text that was written for a terminal, with nothing that Markdown would take for markup."""
+    return re.sub(r"([<*])", r"\\\1", " ".join(text.split())).replace(r"\<", "&lt;")
+
+
+def _python() -> str:
+    rows = (
+        (f"`{name}`", inspect.cleandoc(resolve_name(name).__doc__).partition("\n")[0])
+        for name in public_names()
+    )
+    return _table(["Name", "What it is"], rows)
+
+
+def _parameter(parameter: Any) -> tuple[str, str]:
+    if parameter.param_type_name == "argument":
+        name = parameter.metavar or parameter.name.upper()
+    else:
+        name = ", ".join([*parameter.opts, *parameter.secondary_opts])
+        name += "" if parameter.is_flag else f" {parameter.metavar or parameter.type.name.upper()}"
+    meaning = _prose(parameter.help or "")
+    if parameter.required:
+        meaning += " Required."
+    elif parameter.show_default and parameter.default is not None and parameter.default is not False:
+        meaning += f" Default: `{parameter.default}`."
+    return f"`{name.replace('|', ' or ')}`", meaning
+
+
+def _commands() -> str:
+    sections = []
+    for name, command in typer.main.get_command(app).commands.items():  # type: ignore[attr-defined]
+        rows = [_parameter(each) for each in command.params if not each.hidden]
+        sections += [f"## `jaspd {name}`", *map(_prose, command.help.split("\n\n"))]
+        sections.append(_table(["Argument", "Meaning"], rows))
+    return "\n\n".join(sections)
+
+
+def _value(value: Any) -> str:
+    """As a recipe would write it."""
+    if isinstance(value, Span):
+        return ":".join(dict.fromkeys(map(_value, value)))
+    if isinstance(value, tuple):
+        return str(list(value))
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+
+def _recipes() -> str:
+    rows = []
+    for path in sorted((ROOT / "datasets").glob("*.yaml")):
+        recipe = read_recipe(path)
+        comment = takewhile(lambda line: line.startswith("#"), path.read_text().splitlines())
+        sizes = recipe.antennas, recipe.rf_chains, recipe.user_span
+        about = " ".join(line.lstrip("# ") for line in comment)
+        rows.append([f"`{path.stem}`", about, *map(_value, sizes), f"{recipe.samples:,}"])
+    return _table(["Name", "What it is", "N", "M", "K", "Samples"], rows)
+
+
+def key_meanings() -> dict[str, str]:
+    """Each recipe key's description, from the attributes in the docstring of `Recipe`."""
+    listed = inspect.cleandoc(Recipe.__doc__ or "").split("Attributes:\n")[1].split("\n\n")[0]
+    entries = re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", listed, re.MULTILINE)
+    return {key: " ".join(meaning.split()) for key, meaning in entries}
+
+
+def _keys(first: str, last: str) -> str:
+    meanings = key_meanings()
+    keys, rows = list(meanings), []
+    for key in keys[keys.index(first) : keys.index(last) + 1]:
+        default = Recipe.model_fields[key].default
+        rows.append([f"`{key}`", "none" if default is None else f"`{_value(default)}`", meanings[key]])
+    return _table(["Key", "Default", "Meaning"], rows)
+
+
+def _column(column: Column) -> list[str]:
+    words = {"K": "U", "M": "M", "N": "N", "A": "A", "H": "H"}
+    words |= {"unit": "the objective's", "quantity": "value of the objective"}
+    shape = " × ".join(column.shape.replace("K", "U")).replace("*", "any")  # noqa: RUF001
+    texts = (text.format(**words) for text in (column.unit, column.meaning))
+    return [f"`{column.name}`", column.type, shape, *texts]
+
+
+def _columns(which: str) -> str:
+    chosen = (column for column in COLUMNS if column.present(Recipe()) == (which == "default"))
+    return _table(["Column", "Type", "Size", "Unit", "Meaning"], map(_column, chosen))
+
+
+TABLES: dict[str, Callable[..., str]] = {
+    "columns": _columns,
+    "commands": _commands,
+    "keys": _keys,
+    "python": _python,
+    "recipes": _recipes,
+    "support": support_table,
+}
+
+
+def refreshed(page: str) -> str:
+    """A page's text, with each generated table made afresh."""
+
+    def fill(found: re.Match[str]) -> str:
+        name, *arguments = found[2].split()
+        return f"{found[1]}\n{TABLES[name](*arguments)}\n\n{found[3]}"
+
+    return _MARKED.sub(fill, page)
+
+
+if __name__ == "__main__":
+    for page in sorted((ROOT / "docs").rglob("*.md")):
+        if (text := refreshed(page.read_text())) != page.read_text():
+            page.write_text(text)
+            print(f"rewrote {page.relative_to(ROOT)}")

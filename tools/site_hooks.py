@@ -1,0 +1,54 @@
+"""What MkDocs adds to the plain pages: docstrings, and equations that need no script.
+
+A warning from here fails a strict build.
+"""
+
+import html
+import logging
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from latex2mathml.converter import convert
+
+sys.path.insert(0, str(Path(__file__).parents[1]))  # MkDocs loads this file by its path.
+
+from tools.reference import public_names
+
+log = logging.getLogger("mkdocs.hooks")
+
+_EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+_CODE = re.compile(r"<(code|script)\b.*?</\1>", re.DOTALL)
+_FETCHED = re.compile(r'<(?:script|link|img|iframe)\b[^>]*\b(?:src|href)="((?:https?:)?//[^"]*)')
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    """Ask mkdocstrings for every public name. GitHub would show these requests as text."""
+    requests = "\n\n".join(f"::: {name}" for name in public_names())
+    if "<!-- docstrings -->" not in markdown:
+        return markdown
+    linked = re.sub(r"^\| `(jaspd\.[\w.]+)`", r"| [`\1`][\1]", markdown, flags=re.MULTILINE)
+    return linked.replace("<!-- docstrings -->", requests)
+
+
+def on_page_content(content: str, page: Any, **_: Any) -> str:
+    """Turn each equation into MathML, which browsers draw by themselves."""
+
+    def mathml(found: re.Match[str]) -> str:
+        tag, source = found[1], html.unescape(found[2])
+        drawn = convert(source, display="block" if tag == "div" else "inline")
+        if "\\" in drawn:
+            log.warning("%s: an unknown command in the equation %s", page.file.src_uri, source)
+        return f'<{tag} class="equation">{drawn}</{tag}>'
+
+    content = _EQUATION.sub(mathml, content)
+    if left := re.search(r".*\$.*", _CODE.sub("", content)):
+        log.warning("%s: an equation was not recognised in %s", page.file.src_uri, left[0][:200])
+    return content
+
+
+def on_post_page(output: str, page: Any, **_: Any) -> None:
+    """The site must work offline, and tell nobody who reads it."""
+    for address in _FETCHED.findall(output):
+        log.warning("%s loads %s from outside the site", page.file.src_uri, address)
