@@ -26,7 +26,8 @@ OBJECTIVES = {
     "max-min": {},
     "energy-efficiency": {"circuit_power": 10.0, "amplifier_efficiency": 0.4},
 }
-#: Seconds a sample of the branch and bound of Shrestha, Fu and Hong, with Clarabel, at (N, M, K).
+#: Seconds a sample at (N, M, K) of XiaoFuLab's published branch and bound, with Clarabel. They
+#: were taken in another run, on a machine with two such cores.
 PUBLISHED = {(8, 4, 4): 1.6, (12, 6, 6): 20.0, (16, 8, 8): 300.0}
 
 
