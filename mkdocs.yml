@@ -26,7 +26,7 @@ plugins:
         python:
           paths: [.]
           options:
-            extensions: [tools/shared_entries.py]
+            extensions: [tools/docstring_format.py]
             docstring_section_style: list
             docstring_options:
               warn_unknown_params: false  # An entry may name several arguments.

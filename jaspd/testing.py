@@ -45,6 +45,16 @@ def check_solver(
     Returns:
         For each kind of problem, its total value as a share of `dual`'s. A miss counts 0. For
         `min-power` the values are 1 / power, so that more is better here too.
+
+    Raises:
+        ContractError: The solver broke one of these rules. The message names the kind of problem.
+
+    >>> def matched_filter(problem):  # (batch, K, M) channels to (batch, M, K) precoders
+    ...     beams = problem.channel.conj().swapaxes(1, 2)
+    ...     return beams / np.linalg.norm(beams, axis=(1, 2), keepdims=True)
+    >>> shares = jaspd.testing.check_solver(matched_filter)
+    >>> print(round(shares["one user"], 3), shares["high SNR"] < 0.5)
+    1.0 True
     """
     method, shares = solver_for(solver), {}
     random = np.random.default_rng(seed)

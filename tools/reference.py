@@ -1,6 +1,6 @@
 """Rewrite the manual's generated tables from the code: python -m tools.reference
 
-A table stands between `<!-- generated: NAME ARGUMENTS -->` and `<!-- end generated -->`. It is
+A table stands between `<!-- generated: NAME ARGUMENTS -->` and `<!-- end -->`. It is
 committed, so that the page reads whole without the site.
 """
 
@@ -23,7 +23,7 @@ from jaspd.selection.support import support_table
 from jaspd.store.columns import COLUMNS, Column
 
 ROOT = Path(__file__).parents[1]
-_MARKED = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end generated -->)", re.DOTALL)
+_MARKED = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 #: The public modules, beside the names in `jaspd.__all__`.
 MODULES = ("jaspd.testing",)
@@ -74,7 +74,9 @@ def _parameter(parameter: Any) -> tuple[str, str]:
     meaning = _prose(parameter.help or "")
     if parameter.required:
         meaning += " Required."
-    elif parameter.show_default and parameter.default is not None and parameter.default is not False:
+    elif (
+        parameter.show_default and parameter.default is not None and parameter.default is not False
+    ):
         meaning += f" Default: `{parameter.default}`."
     return f"`{name.replace('|', ' or ')}`", meaning
 
@@ -120,7 +122,9 @@ def _keys(first: str, last: str) -> str:
     keys, rows = list(meanings), []
     for key in keys[keys.index(first) : keys.index(last) + 1]:
         default = Recipe.model_fields[key].default
-        rows.append([f"`{key}`", "none" if default is None else f"`{_value(default)}`", meanings[key]])
+        rows.append(
+            [f"`{key}`", "none" if default is None else f"`{_value(default)}`", meanings[key]]
+        )
     return _table(["Key", "Default", "Meaning"], rows)
 
 

@@ -48,6 +48,15 @@ def generate(
         quiet: Show no progress. Warnings still show.
         allow_code: Run a solver that a dataset names, when regenerating or relabelling it.
         **keys: Recipe keys, laid over the recipe. `solver` may be a callable.
+
+    Returns:
+        The finished `Dataset`, as `jaspd.load` would open it.
+
+    >>> dataset = jaspd.generate(
+    ...     "rayleigh", "small", samples=20, antennas=6, audit_pairs=0, workers=0, quiet=True
+    ... )
+    >>> dataset.channels.shape, dataset.antennas.shape, dataset.subset_rates.shape
+    ((20, 4, 6), (20, 4), (20, 15))
     """
     limits = {"workers": workers or None, "deadline": deadline, "unit_seconds": unit_seconds}
     for name, value in limits.items():

@@ -151,6 +151,16 @@ def evaluate(
         allow_code: Run the dataset's solver for that, even if it is someone's own code.
         true_rates: For a dataset of estimated channels, also solve each best pick, and measure its
             precoder on the true channel. The selector and the solver see only the estimate.
+
+    Returns:
+        An `Evaluation`. Its `percent`, `margin`, `accuracy` and `outage` are in percent, and its
+        `mean` is in the objective's unit. Each has one entry for each of `sizes`.
+
+    A shortlist of all 70 subsets always holds the label, and a shorter one does not:
+
+    >>> found = jaspd.evaluate("norm", jaspd.load("datasets/paper", "test"), sizes=[1, 70])
+    >>> print(found.percent[0] < 100, found.percent[1].round(2), found.accuracy[1])
+    True 100.0 100.0
     """
     if isinstance(selector, str):
         selector = selector_named(selector, seed)

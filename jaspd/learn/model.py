@@ -27,7 +27,18 @@ MAX_OUTPUTS = 20_000
 
 
 class Model(ABC):
-    """A trained selector: pass it to `jaspd.select`. Its `card` says how it was made."""
+    """A trained selector. Pass it to `jaspd.select` as `selector`, or to `jaspd.evaluate`.
+
+    `dnn`, `lightgbm`, `svm` and `ibrahim` also have a method `scores(channel)`. From a
+    (..., users, antennas) channel it gives (..., subsets) scores, in label order; higher is better.
+
+    Attributes:
+        card: How it was made: its kind, sizes, objective, options and training data.
+
+    >>> model = jaspd.load_model("models/paper-svm")
+    >>> model.card.kind, model.scores(np.ones((5, 4, 8))).shape
+    ('svm', (5, 70))
+    """
 
     def __init__(self, card: Card) -> None:
         self.card = card
@@ -45,11 +56,28 @@ class Model(ABC):
 
     @abstractmethod
     def shortlist(self, problems: Problem, rf_chains: int, size: int) -> IntArray:
-        """See `Selector`."""
+        """Propose the most promising subsets for each problem. Nothing is solved.
+
+        Args:
+            problems: A batch, whose channel is (batch, users, antennas) and scaled.
+            rf_chains: M, the number of antennas in a subset.
+            size: How many subsets to propose.
+
+        Returns:
+            (batch, size) distinct labels, best first, padded with -1.
+
+        >>> problems = jaspd.load("datasets/paper", "test").problem()
+        >>> jaspd.load_model("models/paper-svm").shortlist(problems, 4, 3).shape
+        (100, 3)
+        """
 
     @abstractmethod
     def files(self) -> dict[str, bytes]:
-        """The parameters, by file name, as its kind's `restore` takes them."""
+        """The model's parameters: the name and content of each file in its archive.
+
+        >>> sorted(jaspd.load_model("models/paper-svm").files())
+        ['bias.npy', 'weights.npy']
+        """
 
 
 def require_sizes(card: Card, antennas: int, rf_chains: int, name: str = "this model") -> None:

@@ -27,7 +27,18 @@ PathLike = str | os.PathLike[str]
 
 
 def load_model(path: PathLike) -> Model:
-    """Open a model that `jaspd train` wrote, for `jaspd.select(..., selector=model)`."""
+    """Open a model that `jaspd.train` saved. No code from the file is run.
+
+    Args:
+        path: The model's file.
+
+    Returns:
+        A `Model`, to pass as the `selector` of `jaspd.select` or to `jaspd.evaluate`.
+
+    >>> _ = jaspd.train("datasets/paper", "svm", "my-model", linear=True, epochs=2, quiet=True)
+    >>> jaspd.load_model("my-model")
+    <jaspd svm model: 4 of 8 antennas>
+    """
     card, files = _read(path)
     module = module_of(card.kind)
     try:

@@ -51,6 +51,16 @@ def train(
         linear: `svm` uses no kernel.
         memory_gb: The most training data to hold. Past it, networks stream the shards.
         quiet: Show no progress. Warnings still show.
+
+    Returns:
+        The `Model`, from the epoch with the lowest validation loss.
+
+    >>> model = jaspd.train("datasets/paper", "svm", linear=True, epochs=2, quiet=True)
+    >>> model
+    <jaspd svm model: 4 of 8 antennas>
+    >>> test = jaspd.load("datasets/paper", "test")
+    >>> jaspd.select(rf_chains=4, selector=model, shortlist=3, **test.arguments()).antennas.shape
+    (100, 4)
     """
     arguments = dict(locals())
     options = Options(**{field.name: arguments[field.name] for field in fields(Options)})

@@ -54,6 +54,23 @@ def precode(
             the units of |channel|^2. User k's noise grows by csi_error_k ||W||_F^2.
         circuit_power, amplifier_efficiency: (...), for `energy-efficiency`. The power consumed is
             ||W||_F^2 / amplifier_efficiency + circuit_power, in W.
+
+    Returns:
+        A `Precoding`: the `precoder` (..., antennas, users) in sqrt(W), `user_rates` (..., users)
+        in bit/s/Hz, and the `value`, the `power` in W and the `status`, each of shape (...).
+
+    Raises:
+        InputError: For NaN, a negative value, or a problem that the solver does not solve.
+
+    Here two users do not interfere, and have power gains of 4 and 1, so the answer is
+    water-filling. With 1.5 W, they cannot both get 2 bit/s/Hz:
+
+    >>> channel = np.array([[2, 0], [0, 1j]])
+    >>> found = jaspd.precode(channel, power=1.5, noise=1)
+    >>> print(found.status, found.sum_rate.round(2))
+    solved 2.92
+    >>> print(jaspd.precode(channel, power=1.5, noise=1, min_rate=2).status)
+    infeasible
     """
     problem = Problem.of(locals())
     return problem.unflatten(solve(problem, solver_for(solver), history=history))

@@ -12,13 +12,38 @@ from jaspd.problem.subsets import Subsets
 
 
 def labels_to_antennas(labels: ArrayLike, antennas: int, rf_chains: int) -> IntArray:
-    """The (..., rf_chains) ascending antennas of (...) labels. Label -1, for none, gives -1s."""
+    """Turn labels into the antennas of their subsets.
+
+    A label is a subset's place in the order of `itertools.combinations`. Both count from 0.
+
+    Args:
+        labels: (...), whole numbers. -1 means no subset.
+        antennas: N, the number of antennas in the array.
+        rf_chains: M, the number of antennas in a subset.
+
+    Returns:
+        (..., rf_chains), ascending; all -1 for the label -1.
+
+    >>> jaspd.labels_to_antennas([0, 69, -1], antennas=8, rf_chains=4).tolist()
+    [[0, 1, 2, 3], [4, 5, 6, 7], [-1, -1, -1, -1]]
+    """
     subsets = Subsets(antennas, rf_chains)
     return subsets.unrank(_indices("labels", labels, subsets.count, subsets.dtype))
 
 
 def antennas_to_labels(chosen: ArrayLike, antennas: int) -> IntArray:
-    """The (...) labels of (..., rf_chains) antennas, in any order, of an array of `antennas`."""
+    """Turn the antennas of subsets into their labels.
+
+    Args:
+        chosen: (..., rf_chains), distinct antennas from 0, in any order. All -1 means no subset.
+        antennas: N, the number of antennas in the array.
+
+    Returns:
+        (...), each subset's place in the order of `itertools.combinations`; -1 for none.
+
+    >>> jaspd.antennas_to_labels([[0, 1, 2, 4], [7, 4, 5, 6]], antennas=8).tolist()
+    [1, 69]
+    """
     subsets, chosen = _checked(chosen, antennas)
     none = chosen[..., 0] < 0
     stand_in = np.where(none[..., None], np.arange(subsets.rf_chains), chosen)
@@ -26,13 +51,34 @@ def antennas_to_labels(chosen: ArrayLike, antennas: int) -> IntArray:
 
 
 def antennas_to_masks(chosen: ArrayLike, antennas: int) -> BoolArray:
-    """(..., antennas) masks, true at the (..., rf_chains) antennas chosen. -1s choose none."""
+    """Turn the antennas of subsets into masks over the whole array.
+
+    Args:
+        chosen: (..., rf_chains), distinct antennas from 0, in any order. All -1 means no subset.
+        antennas: N, the number of antennas in the array.
+
+    Returns:
+        (..., antennas), true at each antenna that is chosen.
+
+    >>> jaspd.antennas_to_masks([3, 0], antennas=4).tolist()
+    [True, False, False, True]
+    """
     subsets, chosen = _checked(chosen, antennas)
     return subsets.mask(chosen)
 
 
 def masks_to_antennas(masks: ArrayLike) -> IntArray:
-    """The (..., rf_chains) ascending antennas of (..., antennas) masks. An empty one gives -1s."""
+    """Turn masks over the whole array into the antennas of their subsets.
+
+    Args:
+        masks: (..., antennas), of 0 and 1. Each has the same number of ones, or none.
+
+    Returns:
+        (..., rf_chains), ascending from 0; all -1 for a mask with no ones.
+
+    >>> jaspd.masks_to_antennas([[1, 0, 0, 1], [0, 0, 0, 0]]).tolist()
+    [[0, 3], [-1, -1]]
+    """
     masks = numbers("masks", np.atleast_1d(masks) * 1)
     require("masks", masks, (masks == 0) | (masks == 1), "0 or 1")
     counts = masks.sum(axis=-1).astype(np.int64)

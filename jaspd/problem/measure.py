@@ -36,6 +36,16 @@ def measure(
         antenna_power, group_size, csi_error, circuit_power, amplifier_efficiency: As in `precode`.
             To measure a subset that takes only part of some groups, pass the whole array's channel,
             and a precoder whose other rows are zero.
+
+    Returns:
+        A `Measurement`: `user_rates` (..., users) in bit/s/Hz, and the `value`, the `power` in W
+        and `feasible`, each of shape (...).
+
+    Here two users each hear one antenna, which sends 1 W. The second misses its minimum rate:
+
+    >>> found = jaspd.measure(np.eye(2), np.eye(2), power=2, noise=1, min_rate=[1, 3])
+    >>> print(found.user_rates.round(3), found.power.round(3), found.feasible)
+    [1. 1.] 2.0 False
     """
     problem = Problem.of(locals())
     beams, (_, rows, antennas) = numbers("precoder", precoder, np.complex128), problem.channel.shape

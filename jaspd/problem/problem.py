@@ -49,6 +49,12 @@ class Problem:
             spend; or None likewise.
         circuit_power, amplifier_efficiency: (batch,), the first in W; None unless the objective
             counts them.
+
+    >>> problem = jaspd.Problem(np.eye(2), power=8, noise=2)
+    >>> problem.channel.real.round(3).tolist()
+    [[[2.0, 0.0], [0.0, 2.0]]]
+    >>> print(problem.measure(np.eye(2)[None] / 2).user_rates.round(3))  # half of the budget
+    [[1. 1.]]
     """
 
     channel: ComplexArray

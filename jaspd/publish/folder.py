@@ -70,6 +70,17 @@ def publish(
         repo: OWNER/NAME on the Hugging Face Hub.
         url, doi: Where the dataset will be found, if that is known.
         quiet: Show no progress. Warnings still show.
+
+    Returns:
+        `Published`, with the paths of the files and the command that uploads them.
+
+    >>> published = jaspd.publish_dataset(
+    ...     "datasets/paper", "release", license="CC-BY-4.0", creators=["Family, Given"], quiet=True
+    ... )
+    >>> sorted(file.name for file in published.files if file.suffix in (".cff", ".md"))
+    ['CITATION.cff', 'README.md']
+    >>> len(jaspd.load("release"))
+    1000
     """
     storage = Storage(path)
     source = require_manifest(storage)

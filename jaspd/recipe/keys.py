@@ -68,9 +68,86 @@ def _as_span(value: float | Span) -> Span:
 
 
 class Recipe(BaseModel):
-    """What to draw and how to label it. The defaults are the paper's; docs/recipes.md has each key.
+    """What to draw and how to label it. The defaults are the paper's setting.
 
-    Stored datasets depend on these defaults, so none may ever change.
+    Stored datasets depend on these defaults, so none may ever change. The manual's tables of keys
+    are made from the list below.
+
+    Attributes:
+        name: The dataset's name, which is that of the recipe's file if it has one. The output
+            goes to `datasets/<name>` by default.
+        samples: The number of samples; at most 10^10.
+        seed: Together with a sample's id, it decides all that is drawn for that sample.
+        split_percent: The shares of the train, validation and test splits. They are exact in each
+            run of 100 ids.
+        antennas: N, the antennas at the base station; at most 256.
+        rf_chains: M, the antennas in a subset; at most 64. With M = N there is no selection.
+        users: K, as a value or a range; at most 64. It may be more than M. If it is not set, it
+            is the range `1:M`.
+        power_dbm: The total power budget, as a value or a range. A value below 0 is valid, and
+            means less than 1 mW.
+        noise_dbm_per_hz: The noise density. The noise power is this times the bandwidth.
+        bandwidth_mhz: The bandwidth.
+        snr_db: Sets the noise so that the mean SNR is this value, or is drawn from this range.
+        noise_spread_db: Each sample's noise is uniform over a range of this many dB, centred on
+            `noise_dbm_per_hz`. A range of `snr_db` sets it.
+        qos_mbps: Each user's minimum effective rate, in Mbit/s: a value, a range, or a list with
+            one value for each user.
+        min_rate: Each user's minimum rate in bit/s/Hz, in the same three forms. It replaces
+            `qos_mbps`, and a block then has no overheads.
+        weights: Each user's weight in the objective, in the same three forms.
+        block_cu: The length of a block, in channel uses.
+        processing_cu: The part of a block that is spent computing, in channel uses.
+        fading: `rayleigh`, `multipath`, `jakes`, `umi`, `uma`, one of `cdl-a` to `cdl-e`, or your
+            own function, as `file.py:function`.
+        fading_sha256: The hash of your own fading function. jaspd sets it.
+        correlation: For `rayleigh`: the correlation of the scattered parts at adjacent antennas.
+            Antennas that are d places apart have its d-th power.
+        rician_k_db: For `rayleigh`: adds a direct path with this Rician factor.
+        paths: For `multipath`: the number of plane waves.
+        aperture: For `jakes`: the length of the array, in wavelengths.
+        pathloss: `paper`, `none`, `3gpp`, or a WINNER II scenario: `A1`, `B1`, `C1`, `C2` or `D1`.
+        carrier_ghz: The carrier frequency, for the WINNER II scenarios, `umi` and `uma`.
+        distance_m: The range of the users' distances from the base station.
+        placement: `area` places users uniformly over the area. `pathloss` makes their pathloss
+            uniform in dB.
+        access_points: Shares the antennas among this many access points, each at its own place.
+        channels: A file, a pattern of files or a dataset. Its channels are labelled, and none are
+            drawn.
+        variable: The array of that file that holds the channels.
+        axes: The meaning of that array's axes, such as `sample,user,antenna`.
+        conjugate: Whether the file's users receive `h^H w`, and not `h w`.
+        channels_sha256: The hash of those channels. jaspd sets it.
+        objective: `sum-rate`, `min-power`, `max-min`, `energy-efficiency` or `capacity`.
+        antenna_power_dbm: A power limit on each antenna, or on each group of antennas. It applies
+            in addition to the total budget.
+        group_size: The number of adjacent antennas that share that limit.
+        circuit_power_w: For `energy-efficiency`: the power that the circuits consume.
+        amplifier_efficiency: For `energy-efficiency`: the amplifiers consume the transmit power
+            divided by this.
+        observed_antennas: The antennas whose channels a selector may see: a number of evenly
+            spaced ones, or a list. If it is not set, selectors see all. It changes no row.
+        csi_nmse_db: The solver knows only an estimate of the channel, with this normalised mean
+            square error. It is a value or a range, below 0.
+        solver: `dual`, `sdr`, `dc`, `cvxpy`, `zf`, `rzf`, `mrt`, `wmmse`, or your own function, as
+            `file.py:function`.
+        solver_sha256: The hash of your own solver. jaspd sets it.
+        restarts: With `all`, `dual` solves every subset from all of its starting points. With
+            `contenders` it does so only for the winner.
+        selector: `exhaustive` finds the best of all subsets. `swap` is a local search, for arrays
+            that are too large for that.
+        prove: Prove that every label is within this relative gap of the optimum, such as 0.001.
+            0 turns proofs off.
+        keep_rates: Store the values of only this many subsets, the best. If it is not set, all
+            are stored, which is refused for more than 2^20 subsets. `swap` stores 10.
+        shard_rows: The samples in a shard. If it is not set, jaspd chooses it from the size and
+            cost of a sample. It is fixed once the dataset is created.
+        audit_pairs: How many subsets the audit solves again. If it is not set, up to 64. 0 turns
+            the audit off.
+
+    >>> recipe = jaspd.Recipe(antennas=10, rf_chains=3, users="2:3")
+    >>> recipe.subset_count, f"{recipe.noise_w:.0e}"
+    (120, '1e-11')
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")

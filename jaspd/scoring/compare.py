@@ -103,6 +103,16 @@ def compare(
         timing: False measures no time, and so solves only picks whose rates are not stored.
         quiet: Show no progress.
         allow_code: Solve picks with the dataset's solver even if that is someone's own code.
+
+    Returns:
+        A `Comparison`, with an entry for each model and baseline. An entry has its `name`, its
+        `evaluation` as `jaspd.evaluate` gives it, and its CPU time for one sample, in seconds.
+
+    >>> found = jaspd.compare(
+    ...     "datasets/paper", ["models/paper-svm"], baselines=["norm"], timing=False, quiet=True
+    ... )
+    >>> sorted(entry.name for entry in found.entries)
+    ['mmse', 'norm', 'paper-svm', 'random']
     """
     models = [models] if isinstance(models, str | os.PathLike) else models
     for size in (shortlist, *sizes):

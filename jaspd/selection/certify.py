@@ -67,7 +67,7 @@ def certify(
     circuit_power: ArrayLike | None = None,
     amplifier_efficiency: ArrayLike = 1.0,
 ) -> Certificate:
-    """Bound the global optimum of the problem that `precode`, or `select`, solves locally.
+    """Prove bounds on the global optimum of the problem that `precode` or `select` solves.
 
     Args:
         channel: (..., users, antennas), amplitude gains.
@@ -77,6 +77,15 @@ def certify(
             subsets and 1,000 for each box of `effort`, the bounds are quick and wide.
         gap: Stop once upper <= lower * (1 + gap).
         effort: Stop after this many boxes of branch and bound a problem, with wider bounds.
+
+    Returns:
+        A `Certificate`. The optimum lies between its `lower` and `upper`, which have the shape
+        (...) and the objective's unit.
+
+    >>> channel = np.array([[2, 0, 0], [0, 1, 2j]])  # 2 users, 3 antennas
+    >>> proof = jaspd.certify(channel, rf_chains=2, power=1.5, noise=1, gap=0.001)
+    >>> print(proof.antennas, proof.lower.round(2), proof.upper.round(1), proof.reached)
+    [0 2] 4.0 4.0 True
     """
     problem = Problem.of(locals())
     flat = certificate(problem, rf_chains, gap, effort)

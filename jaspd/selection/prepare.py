@@ -85,6 +85,14 @@ def prepare(
         min_rate, weights, csi_error: One value, or (users,).
         antenna_power, group_size, circuit_power, amplifier_efficiency: As in `precode`, no batch.
         solver, restarts, selector, shortlist, seed, objective, prove: As in `select`.
+
+    Returns:
+        A function from a (users, antennas) channel, in amplitude gains, to a `Decision`.
+
+    >>> decide = jaspd.prepare(users=2, antennas=3, rf_chains=2, power=1.5, noise=1)
+    >>> decision = decide(np.array([[2, 0, 0], [0, 1, 2j]]))
+    >>> print(decision.antennas, round(decision.value, 2), decision.precoder.shape)
+    [0 2] 4.0 (2, 2)
     """
     link = {name: value for name, value in locals().items() if name in KEYWORDS and name != "users"}
     require_whole("users", users)

@@ -65,11 +65,13 @@ def select(
     amplifier_efficiency: ArrayLike = 1.0,
     prove: float | None = None,
 ) -> Selection:
-    """The subset of `rf_chains` antennas that is best for the objective (ties: the first).
+    """Choose the best `rf_chains` antennas, and their precoder.
+
+    Among subsets of equal value, the one with the lowest label wins.
 
     Args:
         channel: (..., users, antennas), amplitude gains.
-        rf_chains: Antennas in a subset.
+        rf_chains: M, the number of antennas in a subset.
         power, noise, min_rate, weights, users, solver, objective: As in `precode`.
         antenna_power, group_size, csi_error, circuit_power, amplifier_efficiency: Likewise.
         restarts: As in `subset_rates`.
@@ -81,6 +83,16 @@ def select(
         seed: Decides what `random` draws.
         prove: A relative gap, such as 0.001. Bound the best of all subsets and precoders to within
             it, and take any better one that turns up. Where the effort runs out, `bound` is wider.
+
+    Returns:
+        A `Selection`: the `antennas` (..., rf_chains) from 0, their `precoder`
+        (..., rf_chains, users) in sqrt(W), `user_rates` (..., users) in bit/s/Hz, and the `label`,
+        `value` and `status`, each of shape (...).
+
+    >>> channel = np.array([[2, 0, 0], [0, 1, 2j]])  # 2 users, 3 antennas
+    >>> best = jaspd.select(channel, 2, power=1.5, noise=1)
+    >>> print(best.antennas, best.label, best.user_rates.round(2))
+    [0 2] 1 [2. 2.]
     """
     problem = Problem.of(locals())
     subsets = Subsets(problem.channel.shape[2], rf_chains)

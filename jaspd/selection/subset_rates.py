@@ -57,6 +57,11 @@ def subset_rates(
 
     Raises:
         RunError: For some subset, neither the solver nor its fallback has a precoder or a proof.
+
+    >>> channel = np.array([[2, 0, 0], [0, 1, 2j]])  # 2 users, 3 antennas
+    >>> rates = jaspd.subset_rates(channel, 2, power=1.5, noise=1)
+    >>> print(rates.round(2))  # of the antennas (0, 1), (0, 2) and (1, 2)
+    [2.92 4.   3.09]
     """
     problem = Problem.of(locals())
     subsets, method = Subsets(problem.channel.shape[2], rf_chains), solver_for(solver, restarts)

@@ -69,6 +69,14 @@ def draw(recipe: RecipeLike = None, *, allow_code: bool = False, **keys: Any) ->
         recipe: A YAML file, a built-in name, a mapping or a `Recipe`; the paper's by default.
         allow_code: Run a model of fading that a dataset's recipe names.
         **keys: Recipe keys, laid over the recipe, such as `samples=1000`.
+
+    Returns:
+        `Samples`, with `channels` (samples, users, antennas) in amplitude gains, and each
+        sample's `power` and `noise` in W.
+
+    >>> samples = jaspd.draw("rayleigh", samples=5, antennas=6, snr_db=20)
+    >>> print(samples.channels.shape, (samples.power / samples.noise).round(3))
+    (5, 4, 6) [100. 100. 100. 100. 100.]
     """
     # No rates are stored, so the limit on storing them does not apply.
     source, _ = open_given(recipe, {"keep_rates": 1} | without_none(keys), allow_code)

@@ -24,6 +24,14 @@ def load(
         path: A folder, or an `s3://` or `gs://` URI.
         split: `train`, `validation` or `test`; all rows by default.
         partial: Accept an unfinished dataset, and give the shards that it has.
+
+    Returns:
+        A `Dataset`. Its attributes are arrays in order of sample id, such as `channels`
+        (samples, users, antennas) in amplitude gains, and `sum_rates` (samples,) in bit/s/Hz.
+
+    >>> test = jaspd.load("datasets/paper", "test")
+    >>> test.channels.shape, test.antennas.shape, test.subset_rates.shape
+    ((100, 4, 8), (100, 4), (100, 70))
     """
     if split is not None and split not in SPLITS:
         raise unknown("split", split, SPLITS)
@@ -43,7 +51,21 @@ def load(
 
 
 class Dataset(Rows):
-    """A stored dataset, or one split of it."""
+    """A stored dataset, or one split of it, as `jaspd.load` and `jaspd.generate` return it.
+
+    Each array is read when you first use it, and is in order of sample id. Users are padded with
+    zeros to max(K, M). `dataset["name"]` is any column, with NaN for null. `dataset[i]` is one
+    sample, as a dict. A slice, a list of places or a mask gives those rows as a `Batch`.
+
+    Attributes:
+        recipe: The `Recipe` that decided its rows.
+        manifest: What `manifest.json` records: the files, the counts and the audit.
+        split: The split's name, or None for all rows.
+
+    >>> dataset = jaspd.load("datasets/paper")
+    >>> len(dataset), dataset.recipe.antennas, dataset["sample_id"][:3].tolist()
+    (1000, 8, [0, 1, 2])
+    """
 
     def __init__(self, storage: Storage, manifest: Manifest, split: str | None = None) -> None:
         self.storage = storage
@@ -69,11 +91,18 @@ class Dataset(Rows):
     def batches(
         self, rows: int = 8192, *, columns: list[str] | None = None, seed: int | None = None
     ) -> Iterator[Batch]:
-        """Stream the samples, `rows` at a time (the last batch may be short), a shard in memory.
+        """Read the samples in batches, with only one shard in memory at a time.
 
         Args:
-            columns: Read these alone.
-            seed: Shuffle the shards, and the rows within each; in order of id by default.
+            rows: The number of samples in a batch. The last batch may have fewer.
+            columns: Read only these columns; all by default.
+            seed: Shuffle the shards, and the rows within each. By default they are in order of id.
+
+        Yields:
+            A `Batch`, which has the same arrays as the dataset, with `rows` as their first axis.
+
+        >>> [batch.channels.shape for batch in jaspd.load("datasets/paper", "test").batches(64)]
+        [(64, 4, 8), (36, 4, 8)]
         """
         if rows < 1:
             raise InputError(f"a batch needs at least one row, not {rows}.")
@@ -92,7 +121,16 @@ class Dataset(Rows):
             yield Batch(self.recipe, pending)
 
     def read_shard(self, shard: Shard, columns: list[str] | None = None) -> pa.Table:
-        """One shard's rows in this split, in order of id."""
+        """Read one shard's rows in this split, as an Arrow table in order of id.
+
+        Args:
+            shard: One of `manifest.shards`.
+            columns: Read only these columns; all by default.
+
+        >>> dataset = jaspd.load("datasets/paper")
+        >>> dataset.read_shard(dataset.manifest.shards[0], ["sample_id"]).slice(0, 2).to_pydict()
+        {'sample_id': [0, 1]}
+        """
         columns = self._known(columns)
         needed = list(dict.fromkeys([*columns, "sample_id"]))
         files = [file for file in shard.files if self.split in (None, file.split)]

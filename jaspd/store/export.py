@@ -55,12 +55,22 @@ _README_NPZ = _README + (
 def export(
     path: str | os.PathLike[str], out: str | os.PathLike[str], split: str | None = None
 ) -> int:
-    """Write a dataset to a new .mat or .npz file, in order of id, and count the samples written.
+    """Write a dataset to a new .mat or .npz file, in order of sample id.
 
     Args:
         path: A dataset, its folder, or an `s3://` or `gs://` URI.
-        out: Its suffix decides the format. docs/publishing.md lists the arrays.
+        out: Its suffix decides the format. docs/reference/publishing.md lists the arrays.
         split: `train`, `validation` or `test`; all rows by default.
+
+    Returns:
+        The number of samples written. The file has the channels as `H` (samples, users, antennas),
+        and the precoders as `W` (samples, rf_chains, users), in sqrt(W).
+
+    >>> jaspd.export("datasets/paper", "test.npz", split="test")
+    100
+    >>> with np.load("test.npz") as arrays:
+    ...     print(arrays["H"].shape, arrays["W"].shape)
+    (100, 4, 8) (100, 4, 4)
     """
     target = check_target(out)
     if isinstance(path, Dataset):

@@ -42,19 +42,49 @@ class Rows(ABC):
         return to_array(self.to_arrow([name])[name])
 
     def to_arrow(self, columns: list[str] | None = None) -> pa.Table:
-        """The rows as an Arrow table: all columns, or those named."""
+        """The rows as an Arrow table, with one row for each sample.
+
+        Args:
+            columns: Read only these columns; all by default.
+
+        >>> jaspd.load("datasets/paper", "test").to_arrow(["label", "sum_rate"]).shape
+        (100, 2)
+        """
         return self._read(self._known(columns))
 
     def to_pandas(self, columns: list[str] | None = None) -> "pandas.DataFrame":
-        """The rows as a data frame: all columns, or those named."""
+        """The rows as a pandas data frame, with one row for each sample.
+
+        Args:
+            columns: Read only these columns; all by default.
+
+        >>> table = jaspd.load("datasets/paper").to_pandas(["split"])
+        >>> table.groupby("split").size().to_dict()
+        {'test': 100, 'train': 800, 'validation': 100}
+        """
         return self.to_arrow(columns).to_pandas()
 
     def arguments(self) -> dict[str, Any]:
-        """The inputs, as keyword arguments of `jaspd.select` and `jaspd.subset_rates`."""
+        """The rows' problems, as keyword arguments of `jaspd.select` and `jaspd.subset_rates`.
+
+        Returns:
+            `channel` (samples, users, antennas) in amplitude gains; `power` and `noise` (samples,)
+            in W; `min_rate` (samples, users) in bit/s/Hz; `weights` and `users`; and the objective,
+            limits and `csi_error`, if the recipe has them.
+
+        >>> test = jaspd.load("datasets/paper", "test")
+        >>> again = jaspd.select(rf_chains=4, **test.arguments())
+        >>> np.allclose(again.sum_rate, test.sum_rates, rtol=0.001, equal_nan=True)
+        True
+        """
         return arguments_of(self)
 
     def problem(self) -> Problem:
-        """The inputs, as solvers and selectors take them."""
+        """The rows as a `Problem`, scaled to power = noise = 1 as solvers and selectors take it.
+
+        >>> jaspd.load("datasets/paper", "test").problem()
+        <jaspd.Problem of shape (100,): sum-rate, up to 4 users, 8 antennas>
+        """
         return Problem(**self.arguments())
 
     @property
@@ -64,7 +94,7 @@ class Rows(ABC):
 
     @cached_property
     def sample_ids(self) -> IntArray:
-        """(samples,)."""
+        """(samples,), each sample's number in the dataset."""
         return self["sample_id"]
 
     @cached_property
@@ -86,7 +116,7 @@ class Rows(ABC):
 
     @cached_property
     def users(self) -> IntArray:
-        """(samples,), K."""
+        """(samples,), K, the number of users in each sample."""
         return self["users"].astype(np.int64)
 
     @cached_property
@@ -96,17 +126,17 @@ class Rows(ABC):
 
     @cached_property
     def noise(self) -> FloatArray:
-        """(samples,), in W."""
+        """(samples,), the noise power over the band, in W."""
         return self["noise_w"]
 
     @cached_property
     def min_rate(self) -> FloatArray:
-        """(samples, max(K, M)), in bit/s/Hz."""
+        """(samples, max(K, M)), each user's minimum rate, in bit/s/Hz."""
         return self["min_rate"]
 
     @cached_property
     def weights(self) -> FloatArray:
-        """(samples, max(K, M))."""
+        """(samples, max(K, M)), each user's weight in the objective."""
         return self["weights"]
 
     @cached_property
@@ -139,7 +169,7 @@ class Rows(ABC):
 
     @cached_property
     def sum_rates(self) -> FloatArray:
-        """(samples,), of the best subset, in bit/s/Hz; NaN if none."""
+        """(samples,), the weighted sum rate of the best subset, in bit/s/Hz; NaN if none."""
         return self["sum_rate"]
 
     @cached_property
@@ -173,7 +203,16 @@ class Rows(ABC):
         return self.recipe.subsets.table().astype(np.int64)
 
     def stored_rates(self) -> tuple[IntArray, NDArray[np.float32]]:
-        """Labels and their rates, both (samples, kept), whether all were kept or the best few."""
+        """The subsets whose values are stored, whether those are all subsets or the best few.
+
+        Returns:
+            Their labels, and their values in the objective's unit, both (samples, kept). A value
+            is NaN where the subset has no solution.
+
+        >>> labels, rates = jaspd.load("datasets/paper", "test").stored_rates()
+        >>> labels[0, :3].tolist(), rates.shape
+        ([0, 1, 2], (100, 70))
+        """
         if self.recipe.kept_rates is not None:
             top, values = (self[name] for name in rate_columns(self.recipe))
             if not self.recipe.subsets.numbered:
@@ -183,7 +222,15 @@ class Rows(ABC):
         return np.broadcast_to(np.arange(rates.shape[1]), rates.shape), rates
 
     def failed_labels(self) -> list[IntArray]:
-        """For each sample, the subsets with neither a solution nor a proof of infeasibility."""
+        """The subsets on which the solver found neither a solution nor a proof of infeasibility.
+
+        Returns:
+            For each sample, an array of labels, which is usually empty.
+
+        >>> failed = jaspd.load("datasets/paper", "test").failed_labels()
+        >>> len(failed), sum(map(len, failed))
+        (100, 0)
+        """
         listed, chains = self[failures_column(self.recipe)], self.recipe.rf_chains
         if self.recipe.subsets.numbered:
             return list(listed)

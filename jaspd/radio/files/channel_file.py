@@ -58,6 +58,14 @@ def read_channels(
             `sample`, `user`, `antenna`, `part` (real and imaginary), `sum`, or the index to take,
             from 0. A name given twice merges two axes, and `user=4*antenna` splits one.
         conjugate: For files in which user k receives h_k^H w.
+
+    Returns:
+        (samples, users, antennas), complex amplitude gains as the file has them.
+
+    >>> np.save("mine.npy", np.full((8, 3, 50), 1 + 2j))
+    >>> channels = jaspd.read_channels("mine.npy", axes="antenna,user,sample", conjugate=True)
+    >>> print(channels.shape, channels[0, 0, 0])
+    (50, 3, 8) (1-2j)
     """
     file = open_channels(path, variable=variable, axes=axes, conjugate=conjugate)
     try:

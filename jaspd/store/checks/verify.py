@@ -29,7 +29,21 @@ _CHECK_ROWS = 20_000
 
 
 def verify(path: str | os.PathLike[str]) -> list[str]:
-    """Every fault in a dataset, each as a line that names its file; none if it is sound."""
+    """Check a dataset's files against their hashes, and recompute the rates of every row.
+
+    Args:
+        path: A dataset, its folder, or an `s3://` or `gs://` URI.
+
+    Returns:
+        A line of text for each fault, which names its file. The list is empty if all is well.
+
+    >>> jaspd.verify("datasets/paper")
+    []
+    >>> import pathlib, shutil
+    >>> pathlib.Path(shutil.copytree("datasets/paper", "copy"), "subsets.csv").unlink()
+    >>> jaspd.verify("copy")
+    ['subsets.csv: is missing']
+    """
     storage = Storage(path)
     manifest = require_manifest(storage)
     faults = list(_layout_faults(storage, manifest))
