@@ -82,8 +82,11 @@ nav:
       - reference/format.md
       - reference/channel-files.md
       - reference/own-code.md
+      - reference/scoring.md
       - reference/models.md
       - reference/comparisons.md
+      - reference/sweeps.md
+      - reference/benchmark.md
       - reference/publishing.md
       - reference/runs.md
   - Methods:
@@ -92,6 +95,7 @@ nav:
       - methods/channel-models.md
       - methods/learning.md
       - methods/equivariant.md
+      - methods/partial-observation.md
       - methods/paper.md
   - results.md
   - architecture.md

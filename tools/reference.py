@@ -26,7 +26,7 @@ ROOT = Path(__file__).parents[1]
 _MARKED = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 #: The public modules, beside the names in `jaspd.__all__`.
-MODULES = ("jaspd.testing",)
+MODULES = ("jaspd.nn", "jaspd.testing")
 
 
 def public_names() -> list[str]:

@@ -62,10 +62,10 @@ def read_channels(
     Returns:
         (samples, users, antennas), complex amplitude gains as the file has them.
 
-    >>> np.save("mine.npy", np.full((8, 3, 50), 1 + 2j))
+    >>> np.save("mine.npy", np.full((8, 3, 50), 1 - 2j))
     >>> channels = jaspd.read_channels("mine.npy", axes="antenna,user,sample", conjugate=True)
     >>> print(channels.shape, channels[0, 0, 0])
-    (50, 3, 8) (1-2j)
+    (50, 3, 8) (1+2j)
     """
     file = open_channels(path, variable=variable, axes=axes, conjugate=conjugate)
     try:
