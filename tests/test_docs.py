@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, its links lead somewhere, and its tables are those of the code."""
 
 import re
 import shlex
@@ -7,22 +7,33 @@ import shutil
 import numpy as np
 import pytest
 import typer
+import yaml
 from scipy.io import savemat
 
+import jaspd
 from jaspd.cli import app
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import read_recipe
 from tests.support.processes import ROOT
+from tools.reference import refreshed
 
-pytestmark = pytest.mark.extended
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+DOCS = ROOT / "docs"
+TUTORIAL = DOCS / "tutorial.md"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 #: Added to a page's commands, so that each takes a moment.
-SMALLER = {"generate": ["--set=audit_pairs=0"], "train": ["--epochs=1"], "compare": ["--no-timing"]}
+SMALLER = {
+    "generate": ["--set=audit_pairs=0"],
+    "train": ["--epochs=1"],
+    "compare": ["--no-timing"],
+    "sweep": ["--samples=4"],
+}
 #: These need a cluster or a bucket, or have a test of their own, so only their flags are checked.
 NOT_RUN = re.compile(r"--address|://|^jaspd reproduce|\b[A-Z]{3,}\b(?!-BY)")
+
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page, language):
@@ -38,12 +49,23 @@ def commands(page):
     return [line for line in words if line[:1] == ["jaspd"]]
 
 
-@each_page
+def run_python(page):
+    """Run a page's Python as one script, and give the names that it defined."""
+    names = {"__name__": "example"}
+    for example in blocks(page, "python"):
+        exec(compile(example, page.name, "exec"), names)
+    return names
+
+
+@each([page for page in PAGES if page != TUTORIAL and (commands(page) or blocks(page, "python"))])
 def test_examples_run(page, local_ray, stored, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if "datasets/paper" in page.read_text():
         shutil.copytree(stored(samples=100), "datasets/paper")
     savemat("channels.mat", {"H": np.random.default_rng(0).normal(size=(3, 8, 100, 2)) @ [1, 1j]})
+    for recipe in blocks(page, "yaml"):
+        (tmp_path / "mine.yaml").write_text(recipe)
+        read_recipe("mine.yaml")
 
     for words in commands(page):
         name, arguments = words[1], words[2:]
@@ -53,17 +75,26 @@ def test_examples_run(page, local_ray, stored, cli, tmp_path, monkeypatch):
                 arguments.append(f"--samples={2 if 'sdr' in ' '.join(words) else 100}")
             outcome = cli(name, *arguments, *SMALLER.get(name, []))
             assert outcome.code == 0, f"{shlex.join(words)}\n{outcome.err}"
-    for recipe in blocks(page, "yaml"):
-        (tmp_path / "recipe.yaml").write_text(recipe)
-        read_recipe("recipe.yaml")
-    names = {"__name__": "example"}
-    for example in blocks(page, "python"):
-        exec(compile(example, page.name, "exec"), names)
+    run_python(page)
 
 
-@each_page
+def test_the_tutorial_ends_as_it_says(local_ray, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for words in commands(TUTORIAL):
+        outcome = cli(*words[1:])
+        assert outcome.code == 0, outcome.err
+    names = run_python(TUTORIAL)
+
+    result = names["result"]
+    others = {other.name: other.percent for other in result.baselines}
+    assert others["random"] < others["norm"] < result.percent < others["greedy"] < 100
+    assert (np.diff(names["found"].mean, axis=1) < 0).all()  # The legend's order, at every SNR.
+    assert (tmp_path / "my-sweep/sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+@each(PAGES)
 def test_links_lead_somewhere(page):
-    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
+    prose = re.sub(r"```.*?```|`[^`\n]*`|\$\$.*?\$\$", "", page.read_text(), flags=re.DOTALL)
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / path if path else page
         assert target.exists(), path
@@ -72,6 +103,33 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_every_recipe_key_is_documented():
-    table = (ROOT / "docs/recipes.md").read_text() + (ROOT / "docs/channels.md").read_text()
-    assert [key for key in Recipe.model_fields if f"`{key}`" not in table] == []
+def test_pages_that_the_code_names_exist():
+    folders = ("jaspd", "benchmarks", "examples", "jobs", "train", "cluster", "datasets", "tools")
+    patterns = [f"{folder}/**/*.{kind}" for folder in folders for kind in ("py", "yaml", "sbatch")]
+    texts = [file.read_text() for pattern in patterns for file in ROOT.glob(pattern)]
+    named = {path for text in texts for path in re.findall(r"\bdocs/[\w/-]+\.md", text)}
+    assert named
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_the_index_leads_to_every_page():
+    index = (DOCS / "index.md").read_text()
+    pages = [page.relative_to(DOCS).as_posix() for page in PAGES[1:]]
+    assert [page for page in pages if f"({page})" not in index] == ["index.md"]
+
+
+@each([page for page in PAGES if "<!-- generated:" in page.read_text()])
+def test_generated_tables_are_current(page):
+    text = page.read_text()
+    assert text.count("<!-- generated:") == text.count("<!-- end -->")
+    assert refreshed(text) == text, "run `make reference`"
+
+
+def test_every_recipe_key_is_documented_once():
+    page = (DOCS / "reference/recipes.md").read_text()
+    tables = "".join(re.findall(r"<!-- generated: keys .*?<!-- end -->", page, re.DOTALL))
+    assert sorted(re.findall(r"^\| `(\w+)`", tables, re.MULTILINE)) == sorted(Recipe.model_fields)
+
+
+def test_the_citation_is_of_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == jaspd.__version__
