@@ -132,8 +132,8 @@ def test_rank_one_tells_ranks_apart():
 FAULTS = {
     "panic": raising(PanicException()),
     "error": raising(RuntimeError()),
-    "nan": lambda answer: (answer[0] * np.nan, True),
-    "zeros called optimal": lambda answer: (answer[0] * 0, True),
+    "nan": lambda answer: (answer[0] * np.nan, True, True),
+    "zeros called optimal": lambda answer: (answer[0] * 0, True, True),
 }
 
 
@@ -164,7 +164,7 @@ def test_a_solver_that_never_answers_has_failed(solver, fault, monkeypatch):
 @both
 def test_a_good_point_is_kept_whatever_its_status(algorithm, monkeypatch):
     sound = algorithm.trace(CHANNEL, 1.0)
-    break_solvers(monkeypatch, lambda answer: (answer[0], False), times=1000)
+    break_solvers(monkeypatch, lambda answer: (answer[0], False, False), times=1000)
     assert algorithm.trace(CHANNEL, 1.0).sum_rates[-1] == pytest.approx(sound.sum_rates[-1], 1e-5)
 
 

@@ -77,6 +77,8 @@ def compiled(users: int, rule: ModuleType = sum_rate, *, cached: bool = True) ->
 
 @cache
 def _compiled(constant_size: int, rule: Any, cached: bool) -> Any:
+    saves_power = not rule.SPENDS_ALL  # As a constant, so that numba compiles only one side of it.
+
     def run(
         channel: ComplexArray,
         min_sinr: FloatArray,
@@ -118,7 +120,7 @@ def _compiled(constant_size: int, rule: Any, cached: bool) -> Any:
         # Ended solves wait in the last rows until there is a full vector of rates to work out.
         lane, ending, waiting = states[0], user[USER_ROWS:], 0
         table(lane)[STEPS] = spread(-1e9)  # So that idle lanes ask for no damping.
-        gram = squares[0 if rule.SPENDS_ALL else 3]
+        gram = squares[3 if saves_power else 0]
         job = place = busy = 0
         while busy or waiting or job < len(job_sample):
             while busy != (1 << LANES) - 1 and job < len(job_sample):
@@ -133,7 +135,7 @@ def _compiled(constant_size: int, rule: Any, cached: bool) -> Any:
                     if _load(size, summed, goal[0], goal[1], gram, user, lane, at):
                         for k in range(size):
                             user[NEXT_POWER, k, at] = start[k]
-                        if not rule.SPENDS_ALL:
+                        if saves_power:
                             _load_spending(size, costs[sample], user, lane, at)
                         rule.begin(size, gram, goal[1], user, lane, at, slack == np.inf)
                         lane[_JOB, at], lane[STEPS, at] = job, first_step
@@ -163,7 +165,7 @@ def _compiled(constant_size: int, rule: Any, cached: bool) -> Any:
                         ending[3, k, to] = user[TARGET, k, at] - user[MIN_SINR, k, at]
                     for row in (ROUNDING, _JOB, UNIT):
                         states[1, row, to] = lane[row, at]
-                    if not rule.SPENDS_ALL:
+                    if saves_power:
                         for row in (SPENT, CIRCUIT):
                             states[1, row, to] = lane[row, at]
                         for k in range(size):

@@ -43,7 +43,7 @@ def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -
     def search(some: Problem) -> Solution:
         labels, scores, failed = _local_search(some, subsets, solver)
         final = failed | (scores >= nth_best(scores, finalists)[:, None])
-        final[:, 1] |= subsets.rf_chains > MANY_CHAINS  # So that it is never below `greedy`.
+        final[:, 1:2] |= subsets.rf_chains > MANY_CHAINS  # So that it is never below `greedy`.
         listed = Listed(
             some, subsets, solver, packed(np.nonzero(final)[0], labels[final], len(some), -1)
         )
