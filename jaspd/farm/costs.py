@@ -13,6 +13,8 @@ import numpy as np
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solver import Cost, Solver
 from jaspd.precoding.solvers import DEFAULT
+from jaspd.problem.objectives.max_min import MAX_MIN
+from jaspd.problem.objectives.min_power import MIN_POWER
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.setting import ANTENNA_LIMITS, Setting
@@ -27,7 +29,8 @@ _SHARD_BYTES = 24 * 2**20
 _SHARD_SECONDS = 2000.0
 _SHARD_ROWS = 20_000
 #: What the default solver takes for a subset under antenna power limits.
-_LIMITED = Cost(0.0, 1.5e-4, 3)
+_LIMITED, _LIMITED_CONVEX = Cost(0.0, 1.5e-4, 3), Cost(0.0, 2e-5, 3)
+_CONVEX = (MIN_POWER.name, MAX_MIN.name)
 #: How many times longer it takes for another objective than for the sum rate.
 _OTHER_OBJECTIVES = 3
 
@@ -37,7 +40,7 @@ def priced(solver: Solver, setting: Setting) -> Solver:
     if solver.name != DEFAULT.name or (cost := solver.cost) is None:
         return solver
     if ANTENNA_LIMITS in setting.features:
-        return replace(solver, cost=_LIMITED)
+        return replace(solver, cost=_LIMITED_CONVEX if setting.objective in _CONVEX else _LIMITED)
     times = 1 if setting.objective == SUM_RATE.name else _OTHER_OBJECTIVES
     return replace(solver, cost=Cost(times * cost.fixed, times * cost.at_four, cost.exponent))
 

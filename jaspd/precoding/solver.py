@@ -1,7 +1,7 @@
 """The contract that every solver keeps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
@@ -58,12 +58,14 @@ class Scan:
         single: For one channel at a time. Takes a problem, the (1, K, N) channel and (count, M)
             antennas that will be filled anew for each decision, and `restarts`. Gives an object
             like `dual.single.Single`.
+        serves: Whether it applies to a kind of problem; None if it does to all of its solver's.
     """
 
     values: Callable[..., tuple[FloatArray, BoolArray]]
     first: Callable[[Problem, IntArray, IntArray], tuple[FloatArray, BoolArray]]
     starts: Callable[[int], int]
     single: Callable[[Problem, ComplexArray, IntArray, str], Any] | None = None
+    serves: Callable[[Setting], bool] | None = None
 
 
 @dataclass(frozen=True)
@@ -115,3 +117,9 @@ class Solver:
                 f"the solver {self.name} does not solve {setting}. The default solver, dual, "
                 f"solves every built-in problem.{axes}"
             )
+
+    def on(self, setting: Setting) -> "Solver":
+        """Itself as a search may use it: with no `scan`, if that does not serve this problem."""
+        self.require(setting)
+        unfit = self.scan and self.scan.serves and not self.scan.serves(setting)
+        return replace(self, scan=None) if unfit else self

@@ -6,9 +6,8 @@ from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-
 from jaspd.errors import InputError, unknown
+from jaspd.precoding.baselines.mrt import matched
 from jaspd.precoding.solver import RESTARTS, Attempt, Cost, Scan, Solver
 from jaspd.precoding.users_solver import unloaded_solver, users_solver
 from jaspd.problem.objectives.sum_rate import SUM_RATE
@@ -38,14 +37,16 @@ def _solve(module: str, problem: Problem) -> Attempt:
     channel = problem.channel
     if channel.shape[1] > 1:
         return _call(module, "solve", problem)
-    # Scaled to its largest entry first, since a weak channel's norm underflows.
-    direction = channel.conj() / np.abs(channel).max(axis=2, keepdims=True)
-    precoder = (direction / np.linalg.norm(direction, axis=2, keepdims=True)).swapaxes(1, 2)
+    precoder = matched(channel)
     return Attempt(precoder, (user_rates(channel, precoder) < problem.min_rate)[:, 0])
 
 
 def _dual_starts(users: int) -> int:
     return 4 + min(2**users, 16) + min(2**users, 256) // 2
+
+
+def _zf_scans(setting: Setting) -> bool:
+    return setting.objective == SUM_RATE.name and setting.features in ((), (ESTIMATED,))
 
 
 def _zf_starts(users: int) -> int:
@@ -106,7 +107,10 @@ SOLVERS = {
         features=FEATURES,
         zero_forcing=True,
         scan=Scan(
-            partial(_call, "zf_scan", "scan"), partial(_call, "zf_scan", "first"), _zf_starts
+            partial(_call, "zf_scan", "scan"),
+            partial(_call, "zf_scan", "first"),
+            _zf_starts,
+            serves=_zf_scans,
         ),
     ),
     "rzf": Solver(

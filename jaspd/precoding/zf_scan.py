@@ -1,8 +1,7 @@
 """Zero-forcing rates of many subsets, LANES at a time, with no precoders.
 
 It works on H H^H, and serves every user. Where that loses too many digits, or `zf` would try
-serving fewer users, it leaves the subset to `zf.solve`. So it does for other objectives, and under
-antenna limits.
+serving fewer users, it leaves the subset to `zf.solve`.
 """
 
 from functools import cache
@@ -31,7 +30,6 @@ from jaspd.jit.lanes import (
 )
 from jaspd.precoding import jobs as queue
 from jaspd.precoding.jobs import JOB_TYPES, jobs_by_users, sum_terms, unsigned
-from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 
 #: With less of its gain left after nulling, or less SNR, a user's rate could be off by 1e-9.
@@ -58,10 +56,6 @@ def first(problem: Problem, rows: IntArray, subsets: IntArray) -> tuple[FloatArr
 
 
 def _rates(problem: Problem, rows: IntArray, subsets: IntArray, subset: IntArray) -> FloatArray:
-    crowded = problem.users.max(initial=0) > subsets.shape[1]
-    if problem.objective != SUM_RATE or problem.antenna_power is not None or crowded:
-        return np.full(len(rows), _LEFT)
-    problem = problem.at_full_power()
     rates, antennas = np.empty(len(rows)), problem.channel.shape[2]
     for at, jobs in jobs_by_users(problem, rows, subsets):
         users, found = jobs.channel.shape[1], np.empty(len(at))

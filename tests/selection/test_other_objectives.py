@@ -126,3 +126,14 @@ def test_a_bound_holds_though_the_solver_falls_short(monkeypatch, setting):
     )
     assert (upper >= best[rows]).all()
     assert np.median(upper / best[rows]) < 1.1
+
+
+@pytest.mark.parametrize("objective", ["min-power", "max-min"])
+def test_swap_follows_the_values_of_zero_forcing(objective):
+    given = posed(Setting(objective), 8, 3, 9, chains=3, snr_db=(20, 30)) | {"solver": "zf"}
+    values = utility(given, jaspd.subset_rates(rf_chains=3, **given))
+    found, table = jaspd.select(rf_chains=3, selector="swap", **given), Subsets(9, 3).table()
+    near = (Subsets(9, 3).mask(table) & Subsets(9, 3).mask(found.antennas)[:, None]).sum(
+        axis=2
+    ) == 2
+    assert not (values > utility(given, found.value)[:, None] * (1 + 1e-9))[near].any()

@@ -50,7 +50,7 @@ def require_searchable(subsets: Subsets) -> None:
 
 def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -> Solution:
     require_searchable(subsets)
-    solver.require(problem.setting(subsets.rf_chains))
+    solver = solver.on(problem.setting(subsets.rf_chains))
     count = subsets.size
     worthwhile = (
         prunes(subsets.count, solver, keep) and len(problem) * subsets.count >= _FEWEST_PAIRS

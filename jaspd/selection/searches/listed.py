@@ -32,7 +32,7 @@ class Listed:
         self, problem: Problem, subsets: Subsets, solver: Solver, labels: IntArray | None = None
     ) -> None:
         self._setting = problem.setting(chains := subsets.rf_chains)
-        solver.require(self._setting)
+        solver = solver.on(self._setting)
         batch, users, _ = problem.channel.shape
         self._problem, self._solver, self._utility = problem, solver, problem.objective.utility
         if labels is None:

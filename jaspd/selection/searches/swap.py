@@ -37,7 +37,7 @@ def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -
     Each round takes the best subset so far whose exchanges are untried, and solves those that are
     new. A subset with no value ranks below all that have one, by the power that its QoS needs.
     """
-    solver.require(problem.setting(subsets.rf_chains))
+    solver = solver.on(problem.setting(subsets.rf_chains))
     finalists = max(keep or 1, _FINALISTS)
 
     def search(some: Problem) -> Solution:
