@@ -1,6 +1,6 @@
 """How fast are the other objectives, antenna limits and large arrays? On one core.
 
-    python benchmarks/objectives.py [--only subsets|min-power|wmmse]
+    PYTHONPATH=. python benchmarks/objectives.py [--only subsets|min-power|wmmse|largest|accuracy]
 
 `subsets` times one subset inside `subset_rates`, beside the solver `cvxpy` on the same subsets.
 An inverse is one K x K complex `numpy.linalg.inv` in a batch. Times are CPU time.
@@ -18,6 +18,9 @@ from machine import cpu_name
 
 import jaspd
 from jaspd.precoding.baselines.wmmse import iterate
+from jaspd.problem.setting import SCHEDULING
+from jaspd.selection.support import settings
+from tests.support.problems import posed, utility
 
 LINK = {"power": 100.0, "noise": 1.0}
 OBJECTIVES = {
@@ -94,8 +97,50 @@ def wmmse():
             )
 
 
+def largest():
+    print("One Rayleigh sample at 20 dB")
+    for selector, name, users, antennas, chains in (
+        ("swap", "sum-rate", 16, 128, 16),
+        ("swap", "sum-rate", 64, 256, 64),
+        ("exhaustive", "min-power", 8, 32, 8),
+        ("exhaustive", "max-min", 8, 32, 8),
+        ("exhaustive", "energy-efficiency", 4, 28, 8),
+        ("exhaustive", "capacity", 8, 64, 8),
+    ):
+        given = LINK | OBJECTIVES.get(name, {}) | {"objective": name, "selector": selector}
+        call = partial(jaspd.select, rayleigh(2, users, antennas), chains, **given)
+        each = seconds(call, rounds=1)[0] / 2
+        print(f"{selector}, {name}, K = {users}, {chains} of {antennas}: {each:.3f} s")
+
+
+def accuracy():
+    print("dual against cvxpy, from -10 to 50 dB, with and without each feature")
+    for name in OBJECTIVES:
+        ratios, differ = [], 0
+        for setting in (each for each in settings() if each.objective == name):
+            sizes = [(5, 4)] if SCHEDULING in setting.features else [(1, 4), (2, 2), (4, 4), (3, 6)]
+            for users, antennas in sizes:
+                count = 40 if name in ("min-power", "max-min") else 8
+                given = posed(
+                    setting, count, users, antennas, seed=7 + users, group_size=1 + antennas // 6
+                )
+                ours, theirs = (jaspd.precode(**given, solver=s) for s in ("dual", "cvxpy"))
+                differ += (ours.status != theirs.status).sum()
+                ratios += list(utility(given, ours.value) / utility(given, theirs.value) - 1)
+        print(
+            f"{name}: {len(ratios)} problems, {np.isnan(ratios).sum()} infeasible, {differ} statuses "
+            f"differ; dual is from {np.nanmin(ratios):.1e} to {np.nanmax(ratios):.1e} better"
+        )
+
+
 if __name__ == "__main__":
-    parts = {"subsets": subsets, "min-power": min_power, "wmmse": wmmse}
+    parts = {
+        "subsets": subsets,
+        "min-power": min_power,
+        "wmmse": wmmse,
+        "largest": largest,
+        "accuracy": accuracy,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

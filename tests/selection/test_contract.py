@@ -94,3 +94,10 @@ def test_prepare_and_measure_agree_with_select(setting):
         measured = jaspd.measure(channel, precoder, **given)
         assert measured.feasible
         assert (measured.value, measured.power) == pytest.approx((found.value, found.power))
+
+
+@each_setting
+def test_an_empty_batch(setting):
+    given = one_of(case(setting, 8, 10)[0], slice(0))
+    prove = 1e-3 if provable(setting) else None
+    assert jaspd.select(rf_chains=2, prove=prove, **given).antennas.shape == (0, 2)

@@ -3,6 +3,8 @@
 How many starts a subset gets depends on its sample alone, and never on the other subsets.
 """
 
+from math import prod
+
 import numpy as np
 
 from jaspd.arrays import BoolArray, FloatArray, IntArray, chunks, groups
@@ -78,7 +80,7 @@ def _pairs(
     values, failed = np.empty(len(rows)), np.zeros(len(rows), dtype=bool)
     if problem.objective.one_receiver:
         return capacities(problem, rows, subsets, subset), failed
-    for run in chunks(len(rows), 64 * BLOCK // problem.channel[:1].size):
+    for run in chunks(len(rows), 64 * BLOCK // prod(problem.channel.shape[1:])):
         found = solve(problem.take(rows[run], subsets[subset[run]]), DEFAULT)
         values[run], failed[run] = found.value, found.status == "failed"
     return values, failed

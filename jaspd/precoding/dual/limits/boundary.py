@@ -113,12 +113,13 @@ def _balance(work: Work, fair: bool, tolerance: float) -> tuple[float, float]:
         for k in range(users):
             user[POWER, k] /= spent
         rounding = evaluate(work)
-        level, miss = _aim(work, fair), rounding
+        level, miss = _aim(work, fair), 0.0
         for k in range(users):
             lack = user[TARGET, k] - user[SINR, k]
             miss = max(abs(lack) / max(user[TARGET, k], user[SINR, k], 1e-300), miss)
             user[SHIFT, k] = lack * user[INTERFERENCE, k]
-        if not miss > max(tolerance, rounding) or turn == _BALANCING_STEPS - 1:
+        noisy = turn > 8 and miss < rounding
+        if not miss > tolerance or noisy or turn == _BALANCING_STEPS - 1:
             break
         # An SINR is linear in the user's own power. Only the others' effect on it is approximated.
         substitute(users, work.system, user[SHIFT])
