@@ -128,8 +128,9 @@ def accuracy():
                 differ += (ours.status != theirs.status).sum()
                 ratios += list(utility(given, ours.value) / utility(given, theirs.value) - 1)
         print(
-            f"{name}: {len(ratios)} problems, {np.isnan(ratios).sum()} infeasible, {differ} statuses "
-            f"differ; dual is from {np.nanmin(ratios):.1e} to {np.nanmax(ratios):.1e} better"
+            f"{name}: {len(ratios)} problems, {np.isnan(ratios).sum()} infeasible, "
+            f"{differ} statuses differ; dual is from {np.nanmin(ratios):.1e} to {np.nanmax(ratios):.1e} "
+            "better"
         )
 
 
