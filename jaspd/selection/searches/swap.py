@@ -37,13 +37,13 @@ def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -
     Each round takes the best subset so far whose exchanges are untried, and solves those that are
     new. A subset with no value ranks below all that have one, by the power that its QoS needs.
     """
-    solver.require(problem.setting(subsets.rf_chains))
+    solver = solver.on(problem.setting(subsets.rf_chains))
     finalists = max(keep or 1, _FINALISTS)
 
     def search(some: Problem) -> Solution:
         labels, scores, failed = _local_search(some, subsets, solver)
         final = failed | (scores >= nth_best(scores, finalists)[:, None])
-        final[:, 1] |= subsets.rf_chains > MANY_CHAINS  # So that it is never below `greedy`.
+        final[:, 1:2] |= subsets.rf_chains > MANY_CHAINS  # So that it is never below `greedy`.
         listed = Listed(
             some, subsets, solver, packed(np.nonzero(final)[0], labels[final], len(some), -1)
         )
