@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from jaspd.recipe.keys import Recipe as Recipe
     from jaspd.scoring.compare import Comparison as Comparison
     from jaspd.scoring.compare import compare as compare
+    from jaspd.scoring.sweep.result import Sweep as Sweep
+    from jaspd.scoring.sweep.run import sweep as sweep
     from jaspd.selection.certify import Certificate as Certificate
     from jaspd.selection.certify import certify as certify
     from jaspd.selection.prepare import Decision as Decision
@@ -65,6 +67,7 @@ _HOMES = {
     "RunError": "errors",
     "Samples": "store.samples",
     "Selection": "selection.select",
+    "Sweep": "scoring.sweep.result",
     "antennas_to_labels": "problem.labels",
     "antennas_to_masks": "problem.labels",
     "certify": "selection.certify",
@@ -84,6 +87,7 @@ _HOMES = {
     "read_channels": "radio.files",
     "select": "selection.select",
     "subset_rates": "selection.subset_rates",
+    "sweep": "scoring.sweep.run",
     "train": "learn.train",
     "verify": "store.checks.verify",
 }

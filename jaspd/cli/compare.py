@@ -10,7 +10,7 @@ from jaspd.cli import options
 from jaspd.cli.options import Text, key
 from jaspd.errors import InputError
 
-_REPORTS = ("comparison.csv", "comparison.json", "comparison.png")
+_REPORTS = ("comparison.csv", "comparison.json", "comparison.png", "comparison.pdf")
 
 
 def compare(
@@ -19,7 +19,9 @@ def compare(
         list[str] | None, typer.Argument(metavar="[MODEL]...", help="Files from `jaspd train`.")
     ] = None,
     as_json: options.Json = False,
-    out: Annotated[Text, key("REPORT", "A folder for comparison.png, .csv and .json.")] = None,
+    out: Annotated[
+        Text, key("REPORT", "A folder for comparison.pdf, .png, .csv and .json.")
+    ] = None,
     shortlist: Annotated[int, key("K_S", "The size in the main table; 3 by default.")] = 3,
     sizes: Annotated[Text, key("A,B,C", "The other sizes; 1 to 20 by default.")] = None,
     baselines: Annotated[Text, key("A,B,C", "Only these, with random and mmse.")] = None,
@@ -54,13 +56,14 @@ def compare(
     else:
         report.print_tables(comparison)
     if folder is not None:
-        from jaspd.scoring.plot import as_png
+        from jaspd.scoring.plot import as_figures
         from jaspd.store.io.reports import write_reports
 
         texts = report.as_csv(comparison), report.as_json(comparison)
-        contents = *(text.encode(errors="backslashreplace") for text in texts), as_png(comparison)
+        figures = as_figures(comparison).values()
+        contents = *(text.encode(errors="backslashreplace") for text in texts), *figures
         write_reports(folder, dict(zip(_REPORTS, contents, strict=True)))
-        say(f"wrote comparison.png, .csv and .json in {folder}")
+        say(f"wrote comparison.pdf, .png, .csv and .json in {folder}")
 
 
 def _report_folder(out: str) -> Path:

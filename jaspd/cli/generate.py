@@ -20,10 +20,8 @@ def generate(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Measure what it would cost, and write nothing.")
     ] = False,
-    workers: Annotated[
-        int | None, key("N", "The most cores to use; 0 for this process, with no Ray.")
-    ] = None,
-    address: Annotated[Text, key("RAY", "A cluster to join: HOST:PORT, or auto.")] = None,
+    workers: options.Workers = None,
+    address: options.Address = None,
     samples: Annotated[Text, key("INT", "How many; more than before extends a dataset.")] = None,
     seed: options.Seed = None,
     antennas: options.Antennas = None,

@@ -19,6 +19,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 AllowCode = Annotated[
     bool, typer.Option("--allow-code", help="Run code that a dataset names. Read it first.")
 ]
+Workers = Annotated[int | None, key("N", "The most cores to use; 0 for this process, with no Ray.")]
+Address = Annotated[Text, key("RAY", "A cluster to join: HOST:PORT, or auto.")]
 
 Antennas = Annotated[Text, key("N", "Antennas at the base station.")]
 RfChains = Annotated[Text, key("M", "RF chains: antennas in a subset.")]

@@ -49,14 +49,7 @@ def generate(
         allow_code: Run a solver that a dataset names, when regenerating or relabelling it.
         **keys: Recipe keys, laid over the recipe. `solver` may be a callable.
     """
-    limits = {"workers": workers or None, "deadline": deadline, "unit_seconds": unit_seconds}
-    for name, value in limits.items():
-        if value is not None and not 0 < value <= 1e6:
-            raise InputError(f"{name} must be above 0 and at most 1,000,000, not {value}.")
-    if workers != 0:
-        address = checked_address(address)
-    elif address not in (None, LOCAL):
-        raise InputError(f"--workers 0 labels in this process, so it cannot join {address}.")
+    address = checked_farm(address, workers, deadline=deadline, unit_seconds=unit_seconds)
     source, solver = open_job(recipe, keys, allow_code)
     storage = output_storage(source.recipe, out)
     try:
@@ -64,7 +57,7 @@ def generate(
         _announce(source, storage, quiet)
         with open_writer(storage, source.recipe, default_shard_rows(source.recipe)) as writer:
             if not writer.manifest.complete:
-                with _executors(address, workers) as kind:
+                with executors(address, workers) as kind:
                     executor = partial(kind, deadline=deadline)
                     Run(writer, source, solver, executor, unit_seconds, quiet).finish()
             writer.finish()
@@ -78,8 +71,21 @@ def generate(
     return Dataset(storage, writer.manifest)
 
 
+def checked_farm(address: str | None, workers: int | None, **seconds: float | None) -> str | None:
+    """The address for `executors`, after refusing workers and times that cannot be."""
+    for name, value in {"workers": workers or None, **seconds}.items():
+        if value is not None and not 0 < value <= 1e6:
+            raise InputError(f"{name} must be above 0 and at most 1,000,000, not {value}.")
+    if workers != 0:
+        return checked_address(address)
+    if address not in (None, LOCAL):
+        raise InputError(f"--workers 0 labels in this process, so it cannot join {address}.")
+    return address
+
+
 @contextmanager
-def _executors(address: str | None, workers: int | None) -> Iterator[Callable[..., Executor]]:
+def executors(address: str | None, workers: int | None) -> Iterator[Callable[..., Executor]]:
+    """A maker of executors, with Ray up for the length of the block unless `workers` is 0."""
     if workers == 0:
         yield Executor
         return

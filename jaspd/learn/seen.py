@@ -16,6 +16,7 @@ from jaspd.learn.card import TrainedOn
 from jaspd.learn.evaluation import stream
 from jaspd.radio.fading import OWN_FADINGS
 from jaspd.radio.files.channel_file import blocks
+from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import read_recipe
 from jaspd.sources.drawn import open_drawn
 from jaspd.sources.leaks import Hashes
@@ -48,7 +49,14 @@ def seen_rows(
     Returns:
         That mask; and, if some may have been missed, why.
     """
-    recipe = rows.recipe
+    batches = (batch.channels for batch in stream(rows, CHANNEL_COLUMNS, samples))
+    return seen_channels(source, rows.recipe, ids, batches)
+
+
+def seen_channels(
+    source: TrainedOn, recipe: Recipe, ids: IntArray, batches: Iterable[ComplexArray]
+) -> tuple[BoolArray, str | None]:
+    """`seen_rows` for any samples of a recipe. Their channels are read only if ids do not tell."""
     if source.shares_ids(recipe):
         return source.saw(recipe, ids), None
     antennas, doubt = min(HASHED_ANTENNAS, source.recipe["antennas"]), None
@@ -72,8 +80,8 @@ def seen_rows(
             )
 
     owners, hashes, start = [], [], 0
-    for batch in stream(rows, CHANNEL_COLUMNS, samples):
-        places, found = user_hashes(batch.channels, antennas)
+    for batch in batches:
+        places, found = user_hashes(batch, antennas)
         owners.append(start + places)
         hashes.append(found)
         start += len(batch)

@@ -1,10 +1,12 @@
 """Samples before they are labelled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from jaspd.arrays import ComplexArray, FloatArray, IntArray
+import numpy as np
+
+from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.problem.problem import Problem
 
 
@@ -52,6 +54,11 @@ class Samples:
     def __repr__(self) -> str:
         _, users, antennas = self.channels.shape
         return f"<jaspd.Samples: {len(self):,} channels, up to {users} users, {antennas} antennas>"
+
+    def take(self, index: slice | IntArray | BoolArray) -> "Samples":
+        """The samples at `index`."""
+        arrays: dict[str, Any] = {n: v for n, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **{name: values[index] for name, values in arrays.items()})
 
     def arguments(self) -> dict[str, Any]:
         """These samples as keyword arguments of `jaspd.select` and its kin."""

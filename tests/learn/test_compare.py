@@ -14,7 +14,7 @@ from jaspd.learn.evaluation import Evaluation, evaluate
 from jaspd.learn.train import train
 from jaspd.scoring import timing
 from jaspd.scoring.compare import compare
-from jaspd.scoring.plot import as_png
+from jaspd.scoring.plot import as_figures
 from jaspd.scoring.report import as_csv, verdict
 from jaspd.scoring.timing import Timing
 from tests.support.processes import ROOT, run
@@ -215,6 +215,6 @@ def test_a_models_name_stays_text(small, trained, monkeypatch):
 
     figures, save = [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda *a, **k: figures.append(a[0]) or save(*a, **k))
-    as_png(replace(named, entries=named.entries[:-1]))
+    as_figures(replace(named, entries=named.entries[:-1]))
     shown = [text.get_text().strip() for text in figures[0].legends[0].get_texts()]
     assert shown == [entry.name.strip() for entry in named.entries[:-1]]

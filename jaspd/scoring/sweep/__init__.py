@@ -1,0 +1,1 @@
+"""One recipe key against several methods, on the same channels."""
