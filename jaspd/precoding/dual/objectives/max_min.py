@@ -6,6 +6,7 @@ from jaspd.arrays import FloatArray
 from jaspd.jit.compiling import helper
 from jaspd.jit.lanes import (
     Lanes,
+    Mask,
     Table,
     bits,
     expm1,
@@ -26,6 +27,7 @@ from jaspd.precoding.dual.step import (
     SINR,
     STEPS,
     TARGET,
+    UNDAMPED_STEPS,
     UNIT,
     WEIGHT,
     advance,
@@ -37,6 +39,8 @@ CONVEX, SPENDS_ALL = True, True
 
 #: Above any level, in nats, that float64 can resolve.
 _HIGHEST = 100.0
+#: The most Newton steps towards a level. Each user who leaves the minimum rate can take one.
+_ROUNDS = 24
 
 
 def weigh(problem: Problem) -> tuple[FloatArray, FloatArray | None]:
@@ -69,6 +73,8 @@ def step(
     linearise(size, squares, user, lane)
     reached = _level(size, user[WEIGHT], user[SINR])
     level = _aim(size, user, lane, reached)
+    if bits(lane[STEPS] >= UNDAMPED_STEPS):
+        _shorten(size, user, lane[STEPS] >= UNDAMPED_STEPS)
     met, proven = advance(size, squares, user, lane)
     settled = met & (magnitude(level - reached) <= reached * (tolerance + 1e-10 + lane[ROUNDING]))
     return bits(settled | (lane[STEPS] >= MAX_STEPS)) | proven, bits(settled), proven
@@ -92,7 +98,8 @@ def _level(size: int, weights: Table, sinr: Table) -> Lanes:
 def _aim(size: int, user: Table, lane: Table, level: Lanes) -> Lanes:
     """Set the targets, and give their level. The search for it starts from `level`."""
     spare, extra, cost = lane[HELD] - lane[NEEDED], user[TARGET], spread(0.0)
-    for _ in range(3):
+    start, moving = level, level >= 0.0
+    for _ in range(_ROUNDS):
         cost = total = slope = spread(0.0)
         for k in range(size):
             sinr = expm1(user[WEIGHT, k] * level)
@@ -107,7 +114,12 @@ def _aim(size: int, user: Table, lane: Table, level: Lanes) -> Lanes:
         excess = cost - larger(spare, 0.0)
         ratio = log1p(magnitude(excess) / where(excess > 0.0, total - excess, total))
         change = where(slope > 0.0, ratio * total / slope, 0.0)
-        level = smaller(larger(level + where(excess > 0.0, -1.0 * change, change), 0.0), _HIGHEST)
+        moved = smaller(larger(level + where(excess > 0.0, -1.0 * change, change), 0.0), _HIGHEST)
+        # A lane that has settled keeps its level, so its result does not depend on its neighbours.
+        moving = moving & (change > 0.01 * magnitude(moved - start) + 1e-13 * level)
+        level = where(moving, moved, level)
+        if not bits(moving):
+            break
 
     # With no extra to scale, or no power to spare, aim at the same share of each minimum rate.
     scaled = (cost > 0.0) & (spare > 0.0)
@@ -115,4 +127,16 @@ def _aim(size: int, user: Table, lane: Table, level: Lanes) -> Lanes:
     scale = where(scaled, spare / cost, 0.0)
     for k in range(size):
         user[TARGET, k] = share * user[MIN_SINR, k] + scale * extra[k]
-    return where(slope > 0.0, level, _HIGHEST)
+    return where(slope > 0.0, moved, _HIGHEST)
+
+
+@helper
+def _shorten(size: int, user: Table, damped: Mask) -> None:
+    """Aim only as far as the prices can be trusted, which is not far where interference rules."""
+    share = spread(1.0)
+    for k in range(size):
+        trusted = 0.25 * (user[SINR, k] + 0.1)
+        share = smaller(trusted / magnitude(user[TARGET, k] - user[SINR, k]), share)
+    for k in range(size):
+        nearer = user[SINR, k] + share * (user[TARGET, k] - user[SINR, k])
+        user[TARGET, k] = where(damped, nearer, user[TARGET, k])
