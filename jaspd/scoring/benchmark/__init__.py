@@ -1,0 +1,1 @@
+"""Named, versioned tasks with proven labels, and a table of methods for each."""

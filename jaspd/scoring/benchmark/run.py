@@ -1,0 +1,149 @@
+"""Make the tasks' datasets, train the models, fill in the rows, and write the tables."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jaspd
+from jaspd.atomic import written_aside
+from jaspd.errors import InputError
+from jaspd.farm.generate import checked_farm, executors, generate
+from jaspd.learn.kinds import KINDS, require_library
+from jaspd.learn.model_files import read_card
+from jaspd.learn.train import train
+from jaspd.progress import say
+from jaspd.scoring.benchmark.results import ADDED, BASELINE, MODEL, REFERENCE, Benchmark, TaskResult
+from jaspd.scoring.benchmark.rows import Predictions, Row, row_of
+from jaspd.scoring.benchmark.statistics import recorded, require_as_recorded
+from jaspd.scoring.benchmark.tasks import TRAIN, Task, all_tasks, tasks_named
+from jaspd.scoring.benchmark.task_folder import TaskFolder, dataset_path
+from jaspd.scoring.folder import can_draw, claimed
+from jaspd.scoring.methods import Method, MethodLike, read_method
+from jaspd.store.dataset import Dataset, load
+from jaspd.store.io.reports import require_replaceable, write_reports
+from jaspd.store.io.storage import Storage
+from jaspd.store.manifest import read_manifest
+
+TABLES = ("benchmark.md", "benchmark.csv")
+#: These datasets take seconds, so only short units keep several cores busy.
+_UNIT_SECONDS = 1.0
+
+
+def benchmark(
+    tasks: str | Iterable[str] | None = None,
+    out: str | os.PathLike[str] = "benchmark",
+    *,
+    quick: bool = False,
+    add: Mapping[str, MethodLike] | None = None,
+    datasets_only: bool = False,
+    workers: int | None = None,
+    address: str | None = None,
+    quiet: bool = False,
+) -> Benchmark:
+    """Make some tasks' datasets, check them against the record, and score methods on them.
+
+    Args:
+        tasks: Their names; all by default. One that needs a missing extra is skipped.
+        out: A folder for the datasets, models, tables and figures. The same call resumes.
+        quick: Small sizes, for a first look.
+        add: Rows of your own, by name. Each is a method, as in `sweep`; or the path of a file of
+            predictions, as for `jaspd score`, in which `{task}` and `{set}` stand for those names.
+            A row stays in the folder's tables, and replaces an earlier one of its name.
+        datasets_only: Stop once the datasets are made and checked.
+        workers, address, quiet: As in `generate`.
+
+    Returns:
+        A `Benchmark`. Its `table()` has a row for each task, method and test set: `percent` of the
+        labels, `mean` in the objective's unit, and `seconds` of CPU time a decision.
+
+    >>> found = benchmark("min-power", "benchmark", quick=True, workers=0, quiet=True)
+    >>> percent = found.table().query("set == 'test'").set_index("method").percent
+    >>> round(float(percent["exhaustive"]), 1), round(float(percent["greedy"]))
+    (100.0, 0)
+    """
+    chosen, size = tasks_named(tasks), "quick" if quick else "full"
+    address = checked_farm(address, workers)
+    added = [_added(str(name), given, chosen) for name, given in (add or {}).items()]
+    if added and datasets_only:
+        raise InputError("--datasets-only scores nothing, so it cannot add a row.")
+    skipped = {task.title: reason for task in chosen if (reason := task.lacks())}
+    chosen = [task for task in chosen if task.title not in skipped]
+    for title, reason in skipped.items():
+        if not chosen:
+            raise InputError(f"{title} cannot be run: {reason}")
+        say(f"warning: {title} is skipped: {reason}")
+
+    with claimed(out, "benchmark", {"size": size, "jaspd": jaspd.__version__}) as root:
+        require_replaceable(root, TABLES)
+        make_datasets(root, chosen, size, workers, address, quiet)
+        folders = [TaskFolder(root, task, size, quiet) for task in chosen]
+        for folder in folders:
+            folder.check()
+        if datasets_only:
+            return Benchmark(bool(quick), {}, skipped)
+        for folder in folders:
+            skipped |= folder.fill()
+        refused = [refusal for method in added if (refusal := _add(method, folders))]
+        # The files keep the tasks of earlier runs too.
+        stored = (TaskFolder(root, task, size, quiet).result() for task in all_tasks().values())
+        whole = Benchmark(bool(quick), {r.task.name: r for r in stored if r}, skipped)
+        _write(root, whole)
+    if refused:
+        raise InputError("\n".join(refused))
+    return replace(whole, tasks={task.name: whole.tasks[task.name] for task in chosen})
+
+
+def make_datasets(
+    root: Path, tasks: list[Task], size: str, workers: int | None, address: str | None, quiet: bool
+) -> None:
+    """Make, finish or repair each dataset. One Ray serves them all, and only if one is unfinished."""
+    with ExitStack() as stack:
+        started = False
+        for task in tasks:
+            for name, keys in task.recipes(size).items():
+                manifest = read_manifest(Storage(path := dataset_path(root, task, name)))
+                if not (manifest and manifest.complete):
+                    if not quiet:
+                        say(f"{task.title}: labelling {name}")
+                    started = started or bool(stack.enter_context(executors(address, workers)))
+                farm: dict[str, Any] = {"workers": workers, "address": address}
+                generate(keys, path, unit_seconds=_UNIT_SECONDS, quiet=True, **farm)
+
+
+def _added(name: str, given: MethodLike, tasks: list[Task]) -> Method | Predictions:
+    if not name.strip() or any(name in (*task.baselines, *task.models) for task in tasks):
+        raise InputError(f"'{name}' is empty, or names a row of jaspd's own. Choose another name.")
+    if not (isinstance(given, str | os.PathLike) and str(given).lower().endswith((".npz", ".mat"))):
+        return read_method(given, name)
+    if len(tasks) > 1 and "{task}" not in str(given):
+        raise InputError(f"{given} can hold one task's predictions. Name it, or write {{task}}.")
+    return Predictions(name, str(given))
+
+
+def _add(method: Method | Predictions, folders: list[TaskFolder]) -> str | None:
+    """Give a user's method a row in each task that it serves. Says why, if there is none."""
+    reasons = []
+    for folder in folders:
+        if not (row := folder.score(method, ADDED))["figures"]:
+            reasons.append(f"{folder.task.title}: {next(iter(row['refused'].values()))}")
+    if len(reasons) == len(folders):
+        return "\n  ".join([f"{method.name} has no row:", *reasons])
+    for reason in reasons:
+        say(f"warning: {method.name} has no row in {reason}")
+    return None
+
+
+def _write(root: Path, whole: Benchmark) -> None:
+    texts = whole.markdown(), whole.table().to_csv(index=False, lineterminator="\n")
+    contents = (text.encode(errors="backslashreplace") for text in texts)
+    write_reports(root, dict(zip(TABLES, contents, strict=True)))
+    if can_draw():
+        from jaspd.scoring.benchmark.plot import as_figures
+
+        for found in whole.tasks.values():
+            write_reports(root, as_figures(found))

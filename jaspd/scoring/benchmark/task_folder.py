@@ -1,0 +1,115 @@
+"""One task's files: its datasets, its models and its rows."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jaspd
+from jaspd.atomic import written_aside
+from jaspd.errors import InputError
+from jaspd.farm.generate import checked_farm, executors, generate
+from jaspd.learn.kinds import KINDS, require_library
+from jaspd.learn.model_files import read_card
+from jaspd.learn.train import train
+from jaspd.progress import say
+from jaspd.scoring.benchmark.results import ADDED, BASELINE, MODEL, REFERENCE, Benchmark, TaskResult
+from jaspd.scoring.benchmark.rows import Predictions, Row, row_of
+from jaspd.scoring.benchmark.statistics import recorded, require_as_recorded
+from jaspd.scoring.benchmark.tasks import TRAIN, Task, all_tasks, tasks_named
+from jaspd.scoring.folder import can_draw, claimed
+from jaspd.scoring.methods import Method, MethodLike, read_method
+from jaspd.store.dataset import Dataset, load
+from jaspd.store.io.reports import require_replaceable, write_reports
+from jaspd.store.io.storage import Storage
+from jaspd.store.manifest import read_manifest
+
+
+def dataset_path(root: Path, task: Task, name: str) -> Path:
+    """Where one of a task's datasets is."""
+    return root / task.title / "datasets" / name
+
+
+class TaskFolder:
+    """Each model and each row is a file of its own, written whole."""
+
+    def __init__(self, root: Path, task: Task, size: str, quiet: bool) -> None:
+        self.task, self._root, self._size, self._quiet = task, root, size, quiet
+        self._path = root / task.title
+
+    def check(self) -> None:
+        """Hold each dataset to the record."""
+        found = {
+            name: require_as_recorded(self._dataset(name), expected)
+            for name, expected in recorded()[self.task.title][self._size].items()
+        }
+        _store(self._path / "statistics.json", found)
+
+    def fill(self) -> dict[str, str]:
+        """Make the rows that are missing. Gives the models that lack a library, and why."""
+        task, done, skipped = self.task, {row["name"] for row in self._rows()}, {}
+        for number, name in enumerate(task.baselines):
+            if name not in done:
+                self.score(read_method(name), BASELINE if number else REFERENCE)
+        for kind in (kind for kind in task.models if kind not in done):
+            try:
+                require_library(KINDS[kind].library, "it")
+            except InputError as error:
+                skipped[f"The model {kind}"] = str(error)
+            else:
+                self.score(read_method(self._model(kind), kind), MODEL)
+        return skipped
+
+    def score(self, method: Method | Predictions, kind: str) -> Row:
+        """Score a method, and keep its row unless it serves no test set."""
+        self._say(f"scoring {method.name}")
+        tests = {name: self._dataset(name, "test") for name in self.task.test_sets}
+        row = row_of(method, kind, self.task, tests)
+        if row["figures"] or kind != ADDED:
+            file = hashlib.sha256(os.fsencode(method.name)).hexdigest()[:8]
+            plain = "".join(c if c.isalnum() and c.isascii() else "-" for c in method.name[:40])
+            _store(self._path / "rows" / f"{plain}-{file}.json", row)
+        return row
+
+    def result(self) -> TaskResult | None:
+        """Its table, with jaspd's rows first; None if it has not been run."""
+        order, statistics = [*self.task.baselines, *self.task.models], self._path / "statistics.json"
+        rows = sorted(self._rows(), key=lambda row: [*order, row["name"]].index(row["name"]))
+        found = next(_read([statistics]), None)
+        return TaskResult(self.task, found, rows) if rows and found else None
+
+    def _dataset(self, name: str, split: str | None = None) -> Dataset:
+        return load(dataset_path(self._root, self.task, name), split)
+
+    def _model(self, kind: str) -> Path:
+        path = self._path / "models" / kind
+        try:
+            read_card(path)
+        except InputError:
+            self._say(f"training {kind}")
+            train(self._dataset(TRAIN), kind, path, quiet=True, **self.task.models[kind][self._size])
+        return path
+
+    def _rows(self) -> Iterator[Row]:
+        return _read(sorted((self._path / "rows").glob("*.json")))
+
+    def _say(self, doing: str) -> None:
+        if not self._quiet:
+            say(f"{self.task.title}: {doing}")
+
+
+def _read(paths: list[Path]) -> Iterator[Any]:
+    for path in paths:
+        with suppress(FileNotFoundError, ValueError):  # A damaged file counts as missing.
+            yield json.loads(path.read_bytes())
+
+
+def _store(path: Path, content: Any) -> None:
+    with written_aside(path) as draft:
+        draft.write_text(json.dumps(content, indent=1))
+
+
