@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from jaspd.recipe.keys import Recipe as Recipe
     from jaspd.scoring.compare import Comparison as Comparison
     from jaspd.scoring.compare import compare as compare
+    from jaspd.scoring.results import Score as Score
+    from jaspd.scoring.score import score as score
     from jaspd.selection.certify import Certificate as Certificate
     from jaspd.selection.certify import certify as certify
     from jaspd.selection.prepare import Decision as Decision
@@ -64,6 +66,7 @@ _HOMES = {
     "Recipe": "recipe.keys",
     "RunError": "errors",
     "Samples": "store.samples",
+    "Score": "scoring.results",
     "Selection": "selection.select",
     "antennas_to_labels": "problem.labels",
     "antennas_to_masks": "problem.labels",
@@ -82,6 +85,7 @@ _HOMES = {
     "publish_dataset": "publish.folder",
     "prepare": "selection.prepare",
     "read_channels": "radio.files",
+    "score": "scoring.score",
     "select": "selection.select",
     "subset_rates": "selection.subset_rates",
     "train": "learn.train",

@@ -10,7 +10,18 @@ from typing import Annotated
 import typer
 
 import jaspd
-from jaspd.cli import compare, export, generate, info, publish, reproduce, select, train, verify
+from jaspd.cli import (
+    compare,
+    export,
+    generate,
+    info,
+    publish,
+    reproduce,
+    score,
+    select,
+    train,
+    verify,
+)
 from jaspd.errors import InputError, RunError
 
 app = typer.Typer(
@@ -27,6 +38,7 @@ for _command in (
     select.select,
     train.train,
     compare.compare,
+    score.score,
     export.export,
     publish.publish,
     reproduce.reproduce,

@@ -1,7 +1,5 @@
 """jaspd compare"""
 
-import os
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -29,6 +27,8 @@ def compare(
     allow_code: options.AllowCode = False,
 ) -> None:
     """Score models and baselines on a dataset's test split."""
+    from jaspd.cli.reports import report_folder
+    from jaspd.learn.kinds import require_library
     from jaspd.progress import say
     from jaspd.scoring import report
     from jaspd.scoring.compare import SIZES, compare
@@ -37,7 +37,9 @@ def compare(
         wanted = SIZES if sizes is None else [int(size) for size in sizes.split(",")]
     except ValueError:
         raise InputError(f"--sizes takes whole numbers, such as 1,3,10, not '{sizes}'.") from None
-    folder = None if out is None else _report_folder(out)
+    if out is not None:
+        require_library("matplotlib", "the plot")
+    folder = None if out is None else report_folder(out, _REPORTS)
     comparison = compare(
         path,
         models or (),
@@ -61,17 +63,3 @@ def compare(
         contents = *(text.encode(errors="backslashreplace") for text in texts), as_png(comparison)
         write_reports(folder, dict(zip(_REPORTS, contents, strict=True)))
         say(f"wrote comparison.png, .csv and .json in {folder}")
-
-
-def _report_folder(out: str) -> Path:
-    """Refuse now what would otherwise fail after all the work."""
-    from jaspd.learn.kinds import require_library
-    from jaspd.store.io.reports import require_replaceable
-
-    require_library("matplotlib", "the plot")
-    folder = Path(os.path.expanduser(out))
-    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
-    if "://" in out or not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"cannot write in {out}. --out takes a folder on this machine.")
-    require_replaceable(folder, _REPORTS)
-    return folder

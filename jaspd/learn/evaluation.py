@@ -1,6 +1,6 @@
 """What a selector is worth on stored rows. Needs nothing from the `train` extra."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from jaspd.arrays import BoolArray, FloatArray, IntArray, chunks, groups
 from jaspd.errors import InputError, require_whole
+from jaspd.learn.observation import selector_for
 from jaspd.precoding.solver import Solver
 from jaspd.problem.objectives import OBJECTIVES
 from jaspd.problem.objectives.sum_rate import SUM_RATE
@@ -18,7 +19,8 @@ from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import load_solver
 from jaspd.selection.searches.listed import Listed
 from jaspd.selection.searches.shortlist import checked_shortlist
-from jaspd.selection.selectors.baselines import Selector, selector_named
+from jaspd.selection.selectors.baselines import Selector
+from jaspd.selection.selectors.observation import sounded
 from jaspd.store.columns import input_columns, label_column, rate_columns
 from jaspd.store.columns import true_rates as true_rates_of
 from jaspd.store.dataset import Dataset
@@ -27,6 +29,10 @@ from jaspd.store.rows import Batch, Rows
 CONFIDENCE = 0.95
 #: About the most stored numbers in hand at once.
 _ENTRIES = 2**22
+_ERRORS = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+
+#: From a batch of problems and a shortlist size, to (batch, size) labels.
+Picks = Callable[[Problem, int], IntArray]
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,9 @@ class Evaluation:
         true_rates: (samples, sizes), the weighted sum rate that the best pick's precoder gives on
             the true channel, in bit/s/Hz; NaN likewise. None unless asked for.
         true_best: (samples,), the same for the label.
+        mbps: (samples, sizes), with `observed_antennas`: the rate in Mbit/s after the pilots for
+            those antennas and the shortlist's; NaN likewise. None if the objective is no rate.
+        best_mbps: (samples,), the same for the label, with every antenna sounded.
     """
 
     sizes: tuple[int, ...]
@@ -54,6 +63,8 @@ class Evaluation:
     objective: str = SUM_RATE.name
     true_rates: FloatArray | None = None
     true_best: FloatArray | None = None
+    mbps: FloatArray | None = None
+    best_mbps: FloatArray | None = None
 
     def __repr__(self) -> str:
         figures = zip(
@@ -74,13 +85,31 @@ class Evaluation:
 
     @property
     def mean(self) -> FloatArray:
-        """The mean value in the objective's unit, over the samples that have a feasible pick."""
-        return mean_of_known(self.rates)
+        """The mean value in the objective's unit, over the samples that have a label or a pick.
+
+        An infeasible pick counts 0. For `min-power` that would reward it, so it is left out.
+        """
+        return mean_of_known(self._counted(self.rates))
+
+    @property
+    def mean_margin(self) -> FloatArray:
+        """Half the width of the 95% confidence interval of `mean`."""
+        return _margin_of_known(self._counted(self.rates))
+
+    @property
+    def effective_mbps(self) -> FloatArray | None:
+        """The mean of `mbps`, over the same samples."""
+        return None if self.mbps is None else mean_of_known(self._counted(self.mbps))
+
+    @property
+    def effective_margin(self) -> FloatArray | None:
+        """Half the width of its 95% confidence interval."""
+        return None if self.mbps is None else _margin_of_known(self._counted(self.mbps))
 
     @property
     def true_rate(self) -> FloatArray | None:
         """The mean of `true_rates`, over the same samples."""
-        return None if self.true_rates is None else mean_of_known(self.true_rates)
+        return None if self.true_rates is None else mean_of_known(self._counted(self.true_rates))
 
     @property
     def margin(self) -> FloatArray:
@@ -90,7 +119,7 @@ class Evaluation:
             return np.full(len(self.sizes), np.nan)
         residuals = 100 * rates - self.percent * best[:, None]
         error = residuals.std(axis=0, ddof=1) / (np.sqrt(len(best)) * best.mean())
-        return NormalDist().inv_cdf((1 + CONFIDENCE) / 2) * error
+        return _ERRORS * error
 
     @property
     def accuracy(self) -> FloatArray:
@@ -110,6 +139,10 @@ class Evaluation:
             for users, at in groups(self.users)
         }
 
+    def _counted(self, values: FloatArray) -> FloatArray:
+        missed = np.isnan(values) & ~np.isnan(self.best)[:, None]
+        return np.where(missed & OBJECTIVES[self.objective].maximised, 0.0, values)
+
     def _scores(self) -> tuple[FloatArray, FloatArray]:
         """What `percent` adds up, for the picks and for the labels."""
         if OBJECTIVES[self.objective].maximised:
@@ -128,6 +161,12 @@ def mean_of_known(values: FloatArray) -> FloatArray:
     return np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
 
 
+def _margin_of_known(values: FloatArray) -> FloatArray:
+    count = (~np.isnan(values)).sum(axis=0)
+    variance = mean_of_known((values - mean_of_known(values)) ** 2)
+    return _ERRORS * np.sqrt(variance / np.where(count > 1, count - 1, np.nan))
+
+
 def evaluate(
     selector: Selector | str,
     rows: Rows,
@@ -141,6 +180,7 @@ def evaluate(
     """Score a selector against stored labels, streaming the rows.
 
     Values come from the dataset. Picks whose values it does not keep are solved, by its solver.
+    With `observed_antennas`, the selector is given zeros for the other antennas' channels.
 
     Args:
         selector: A model, or the name of a baseline.
@@ -152,24 +192,38 @@ def evaluate(
         true_rates: For a dataset of estimated channels, also solve each best pick, and measure its
             precoder on the true channel. The selector and the solver see only the estimate.
     """
-    if isinstance(selector, str):
-        selector = selector_named(selector, seed)
+    selector = selector_for(selector, rows, seed)
     for size in sizes:
         require_whole("a shortlist size", size)
     if not len(rows) or not len(sizes):
         raise InputError("scoring a selector takes at least one sample and one shortlist size.")
-    recipe, solver = rows.recipe, rows.recipe.labeller
-    columns = [*input_columns(recipe), *rate_columns(recipe), label_column(recipe)]
-    if true_rates:
-        if recipe.csi_nmse_db is None:
-            raise InputError("true_rates needs a dataset of estimated channels: see csi_nmse_db.")
-        columns += ["true_channel_re", "true_channel_im", "true_user_rates"]
-    if allow_code and (true_rates or recipe.kept_rates is not None):
-        solver = load_solver(recipe, allow_code)[1]
-    batches = stream(rows, columns, samples)
-    parts = [_score(selector, batch, sizes, solver, true_rates) for batch in batches]
+    recipe = rows.recipe
+    if true_rates and recipe.csi_nmse_db is None:
+        raise InputError("true_rates needs a dataset of estimated channels: see csi_nmse_db.")
+    solver, pick = solver_to_score(recipe, allow_code, true_rates), picks_of(selector, recipe)
+    nested = getattr(selector, "nested", False)
+    batches = stream(rows, columns_to_score(recipe, true_rates), samples)
+    parts = [score_picks(pick, batch, sizes, solver, true_rates, nested) for batch in batches]
     fields = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return Evaluation(tuple(map(int, sizes)), objective=recipe.objective, **fields)
+
+
+def columns_to_score(recipe: Recipe, true_rates: bool) -> list[str]:
+    """The columns that `score_picks` reads."""
+    true = ["true_channel_re", "true_channel_im", "true_user_rates"] * true_rates
+    return [*input_columns(recipe), *rate_columns(recipe), label_column(recipe), *true]
+
+
+def solver_to_score(recipe: Recipe, allow_code: bool, true_rates: bool) -> Solver:
+    """The dataset's solver. If that is someone's code, it is loaded only if allowed and needed."""
+    if allow_code and (true_rates or recipe.kept_rates is not None):
+        return load_solver(recipe, allow_code)[1]
+    return recipe.labeller
+
+
+def picks_of(selector: Selector, recipe: Recipe) -> Picks:
+    """A selector's shortlists, checked."""
+    return lambda problems, size: checked_shortlist(selector, problems, recipe.subsets, size)
 
 
 def batch_rows(recipe: Recipe) -> int:
@@ -196,20 +250,27 @@ def stream(rows: Rows, columns: list[str], samples: int | None = None) -> Iterat
             return
 
 
-def _score(
-    selector: Selector, rows: Rows, sizes: Sequence[int], solver: Solver, on_true_channels: bool
+def score_picks(
+    pick: Picks,
+    rows: Rows,
+    sizes: Sequence[int],
+    solver: Solver,
+    on_true_channels: bool,
+    nested: bool = False,
 ) -> dict[str, Any]:
+    """The arrays of an `Evaluation`, for rows in memory. For `nested`, see `Selector`."""
     problems = rows.problem()
     utility, (labels, stored) = problems.objective.utility, rows.stored_rates()
     stored = stored.astype(float)
     rates = np.empty((len(rows), len(sizes)))
     hits = np.empty(rates.shape, dtype=bool)
     winners: IntArray = np.empty(rates.shape, dtype=rows.recipe.subsets.dtype)
-    nested, asked = getattr(selector, "nested", False), None
+    asked, shortlists = None, []
     for column, size in enumerate(sizes):
         if asked != (wanted := max(sizes) if nested else size):
-            picks = checked_shortlist(selector, problems, rows.recipe.subsets, asked := wanted)
+            picks = pick(problems, asked := wanted)
             picked = utility(_rates_of(picks, problems, rows.recipe, solver, labels, stored))
+        shortlists.append(picks[:, :size])
         rates[:, column] = np.fmax.reduce(picked[:, :size], axis=1)
         top = np.nan_to_num(picked[:, :size], nan=-1.0).argmax(axis=1)
         winners[:, column] = np.where(
@@ -222,7 +283,22 @@ def _score(
         "best": utility(np.fmax.reduce(utility(stored), axis=1)),
         "users": rows.users,
     }
+    found |= effective_mbps(rows, found["rates"], found["best"], shortlists)
     return found | _true_rates(rows, problems, winners, solver) if on_true_channels else found
+
+
+def effective_mbps(
+    rows: Rows, values: FloatArray, best: FloatArray, shortlists: list[IntArray]
+) -> dict[str, FloatArray]:
+    """`mbps` and `best_mbps` of an `Evaluation`, where it has them."""
+    recipe, observed = rows.recipe, rows.recipe.observed
+    if observed is None or recipe.goal.unit != SUM_RATE.unit:
+        return {}
+    counts = np.stack([sounded(observed, recipe.subsets, labels) for labels in shortlists], axis=1)
+    return {
+        "mbps": values * recipe.mbps_per_bit(rows.users[:, None], counts),
+        "best_mbps": best * recipe.mbps_per_bit(rows.users),
+    }
 
 
 def _true_rates(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from jaspd.farm.costs import priced
 from jaspd.learn.evaluation import Evaluation, evaluate
 from jaspd.precoding.solvers import DEFAULT
-from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.recipe.keys import Recipe
+from jaspd.scoring.compare import serving_baselines
 from jaspd.selection.searches.search import solve_seconds
 from jaspd.selection.searches.swap import SWAP
 from jaspd.store.dataset import Dataset
@@ -21,6 +21,11 @@ RULES = {
     "chen-trace": "Drops, one by one, the antenna whose loss costs zero forcing least",
     "mmse": "The highest rate with MMSE receivers and equal uplink powers",
     "swap": "A local search, which solves many subsets and puts forward one",
+    "observed": "The best subset of the observed antennas",
+    "nearest": "Copies the nearest observed antenna's channel, then searches",
+    "lmmse": "Estimates the other antennas' channels by LMMSE, then searches",
+    "omp": "Estimates them by orthogonal matching pursuit, then searches",
+    "sbl": "Estimates them by sparse Bayesian learning, then searches",
 }
 
 
@@ -41,8 +46,8 @@ def score_baselines(dataset: Dataset) -> Baselines | None:
     split = next(split for split in reversed(SPLITS) if dataset.manifest.counts[split])
     rows = Dataset(dataset.storage, dataset.manifest, split)
     samples, sizes = _effort(dataset.recipe)
-    listable = dataset.recipe.subset_count <= MAX_KEPT_SUBSETS
-    names = [name for name in RULES if listable or name != "mmse"]
+    serving = serving_baselines(None, rows, [])
+    names = [name for name in RULES if name in serving]
     results = {name: evaluate(name, rows, sizes, samples=samples) for name in names}
     return Baselines(split, min(samples, len(rows)), sizes, results)
 

@@ -269,6 +269,7 @@ def _baselines(baselines: Baselines | None, recipe: Recipe) -> list[str]:
     heads = [f"Shortlist of {size}" for size in sizes]
     heads += [f"Mean with {size} ({goal.unit})" for size in sizes]
     above = "" if recipe.search.exhaustive else " A score can pass 100 here."
+    in_mean = "in" if goal.maximised else "is left out of"
     meaning = (
         f"the total {goal.quantity} as a percentage of the labels'"
         if goal.maximised
@@ -279,7 +280,7 @@ def _baselines(baselines: Baselines | None, recipe: Recipe) -> list[str]:
         f"Rules that need no training, on the first {baselines.samples:,} {baselines.split} "
         "samples. Each puts forward a shortlist of subsets, and the best of them counts. A score "
         f"is {meaning}, with its 95% confidence interval. "
-        f"A shortlist that misses QoS counts 0 there, and is left out of the mean "
+        f"A shortlist that misses QoS counts 0 there, and {in_mean} the mean "
         f"{goal.quantity}.{above}",
         _table(("Selector", "Rule", *heads), rows),
     ]

@@ -27,11 +27,15 @@ def noise_watts(dbm_per_hz: float, bandwidth_mhz: float) -> float:
 
 
 def data_share(
-    users: ArrayLike, antennas: int, rf_chains: int, block_cu: float, processing_cu: ArrayLike = 0.0
+    users: ArrayLike,
+    antennas: ArrayLike,
+    rf_chains: int,
+    block_cu: float,
+    processing_cu: ArrayLike = 0.0,
 ) -> FloatArray:
     """1 - (tau_csi + tau_pro) / T, or 0 where the overheads fill the block.
 
     Sounding N antennas through M chains takes tau_csi = K ceil(N / M) channel uses.
     """
-    sounding_cu = np.asarray(users) * -(-antennas // rf_chains)
+    sounding_cu = np.asarray(users) * np.ceil(np.asarray(antennas) / rf_chains)
     return np.maximum(0.0, 1 - (sounding_cu + np.asarray(processing_cu)) / block_cu)

@@ -7,9 +7,16 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
 
-from jaspd.arrays import FloatArray
+from jaspd.arrays import BoolArray, FloatArray
 from jaspd.errors import InputError, unknown
 from jaspd.precoding.solver import RESTARTS, Solver
 from jaspd.precoding.solvers import SOLVERS, known_solver
@@ -22,6 +29,7 @@ from jaspd.radio.fading import FADINGS, SCENARIOS
 from jaspd.radio.link import data_share, mean_watts, noise_watts, watts
 from jaspd.radio.pathloss import LAWS, MODELS, PLACEMENTS, mean_gain
 from jaspd.recipe.channel_keys import check_drawn
+from jaspd.recipe.observation import as_written, check_observed, count_or_list, observed_mask
 from jaspd.recipe.problem_keys import check_problem
 from jaspd.recipe.values import (
     AS_WRITTEN,
@@ -51,7 +59,7 @@ VERSION_2_KEYS = (
     *("objective", "prove", "solver_sha256"),
     *("min_rate", "noise_spread_db", "fading", "fading_sha256", "paths", "aperture"),
     *("antenna_power_dbm", "group_size", "circuit_power_w", "amplifier_efficiency"),
-    *("csi_nmse_db", "access_points"),
+    *("csi_nmse_db", "access_points", "observed_antennas"),
 )
 _VERSION_1_RF_CHAINS = 16
 #: With `snr_db` the power's level has no effect on any rate, so it is 1 W unless given.
@@ -92,6 +100,9 @@ class Recipe(BaseModel):
     csi_nmse_db: Annotated[float | Span, or_none(real_or_span(-100, -0.01)), AS_WRITTEN] | None = (
         None
     )
+    observed_antennas: Annotated[
+        int | tuple[int, ...] | None, PlainValidator(count_or_list), PlainSerializer(as_written)
+    ] = None
     noise_dbm_per_hz: Annotated[float, real(-300, 100)] = -140.0
     noise_spread_db: Annotated[float, real(0, 250)] = 0.0
     bandwidth_mhz: Annotated[float, real(1e-6, 1e6)] = 1.0
@@ -186,6 +197,7 @@ class Recipe(BaseModel):
                     "A range to draw from is written LOW:HIGH."
                 )
         check_problem(self)
+        check_observed(self.observed_antennas, self.antennas)
         self.labeller.require(self.setting)
         if self.subset_count > MAX_KEPT_SUBSETS and self.kept_rates is None:
             require_searchable(self.subsets)
@@ -221,6 +233,12 @@ class Recipe(BaseModel):
     def subset_count(self) -> int:
         """C(N, M)."""
         return self.subsets.count
+
+    @property
+    def observed(self) -> BoolArray | None:
+        """(antennas,), true where selectors see the channel; None if they see all of it."""
+        given = self.observed_antennas
+        return None if given is None else observed_mask(given, self.antennas)
 
     @property
     def goal(self) -> Objective:
@@ -338,11 +356,12 @@ class Recipe(BaseModel):
             )
         return self.noise_dbm_per_hz
 
-    def mbps_per_bit(self, users: ArrayLike) -> FloatArray:
-        """What 1 bit/s/Hz is worth after overheads, for each number of users."""
+    def mbps_per_bit(self, users: ArrayLike, sounded: ArrayLike | None = None) -> FloatArray:
+        """What 1 bit/s/Hz is worth after overheads, for each K, with all antennas or `sounded`."""
         if self.min_rate is not None:
             return np.full(np.shape(users), self.bandwidth_mhz)
-        sizes = self.antennas, self.rf_chains, self.block_cu, self.processing_cu
+        antennas = self.antennas if sounded is None else sounded
+        sizes = antennas, self.rf_chains, self.block_cu, self.processing_cu
         return self.bandwidth_mhz * data_share(users, *sizes)
 
     def describe(self) -> str:

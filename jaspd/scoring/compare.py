@@ -14,6 +14,7 @@ from jaspd.learn.evaluation import Evaluation, stream
 from jaspd.learn.kinds import KINDS, require_library
 from jaspd.learn.model import require_problem, require_sizes
 from jaspd.learn.model_files import PathLike, read_card
+from jaspd.learn.observation import ESTIMATORS, baseline_names, selector_for
 from jaspd.learn.seen import seen_rows
 from jaspd.precoding.solvers import DEFAULT, first_to_solve
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
@@ -21,8 +22,9 @@ from jaspd.progress import Progress
 from jaspd.recipe.keys import VERSION_2_KEYS, Recipe
 from jaspd.scoring.selector_run import SelectorRun, timed_rows
 from jaspd.scoring.timing import SDR_USERS, Timing, time_exhaustive
-from jaspd.selection.selectors.baselines import BASELINES, selector_named
+from jaspd.selection.selectors.baselines import BASELINES
 from jaspd.store.dataset import Dataset, load
+from jaspd.store.rows import Rows
 from jaspd.user_code.function import names_code
 
 SIZES = (1, 2, 3, 5, 7, 10, 15, 20)
@@ -118,8 +120,10 @@ def compare(
     shortlist = min(int(shortlist), count)
     sizes = tuple(sorted({min(int(size), count) for size in (shortlist, *sizes)}))
     ids = np.concatenate([batch.sample_ids for batch in stream(rows, ["sample_id"], samples)])
-    notes = _notes_on_labels(recipe)
-    chosen = _baselines(baselines, rows, notes)
+    notes = notes_on_labels(recipe)
+    if recipe.solver != DEFAULT.name:
+        notes.append(f"Rates are {recipe.solver}'s, but shortlists are timed with dual.")
+    chosen = serving_baselines(baselines, rows, notes, ALWAYS)
     true_rates = recipe.csi_nmse_db is not None
     if true_rates and names_code(recipe.solver) and not allow_code:
         true_rates = False
@@ -129,7 +133,7 @@ def compare(
     names = [Path(path).name for path in paths]
     plan: list[tuple[str, str, str, str | None]] = []
     for path, name in zip(paths, names, strict=True):
-        if names.count(name) > 1 or name in BASELINES:
+        if names.count(name) > 1 or name in (*BASELINES, *ESTIMATORS):
             name = path if path != name else os.path.join(".", path)
         card = read_card(path)
         require_library(KINDS[card.kind].library, path)
@@ -181,20 +185,24 @@ def _timed_solvers(recipe: Recipe, notes: list[str]) -> list[str]:
     return [DEFAULT.name]
 
 
-def _baselines(wanted: Sequence[str] | None, rows: Dataset, notes: list[str]) -> list[str]:
+def serving_baselines(
+    wanted: Sequence[str] | None, rows: Rows, notes: list[str], always: Sequence[str] = ()
+) -> list[str]:
     """Those asked for that serve the dataset's problem. One that was named must serve it."""
-    count = rows.recipe.subset_count
+    count, usual = rows.recipe.subset_count, baseline_names(rows.recipe)
+    known = list(dict.fromkeys([*BASELINES, *usual]))
     for name in wanted or ():
-        if name not in BASELINES:
-            raise unknown("baseline", name, BASELINES)
-    names = [name for name in BASELINES if wanted is None or name in (*wanted, *ALWAYS)]
-    if count > MAX_KEPT_SUBSETS:
+        if name not in known:
+            raise unknown("baseline", name, known)
+    chosen = usual if wanted is None else [*wanted, *(name for name in always if name in usual)]
+    names = [name for name in known if name in chosen]
+    if count > MAX_KEPT_SUBSETS and "mmse" in names:
         names.remove("mmse")
         notes.append(f"mmse is left out: it scores every subset, and there are {count:,}.")
     first = timed_rows(rows, 1).problem()
     for name in list(names):
         try:
-            selector_named(name).shortlist(first, rows.recipe.rf_chains, 1)
+            selector_for(name, rows).shortlist(first, rows.recipe.rf_chains, 1)
         except InputError as error:
             if name in (wanted or ()):
                 raise
@@ -203,7 +211,8 @@ def _baselines(wanted: Sequence[str] | None, rows: Dataset, notes: list[str]) ->
     return names
 
 
-def _notes_on_labels(recipe: Recipe) -> list[str]:
+def notes_on_labels(recipe: Recipe) -> list[str]:
+    """What a reader must know of a percent of this recipe's labels."""
     notes = []
     if not recipe.goal.maximised:
         notes.append(
@@ -220,8 +229,11 @@ def _notes_on_labels(recipe: Recipe) -> list[str]:
             f"The dataset keeps {recipe.kept_rates} rates of each sample. Other picks were solved "
             f"here, by {recipe.solver}."
         )
-    if recipe.solver != DEFAULT.name:
-        notes.append(f"Rates are {recipe.solver}'s, but shortlists are timed with dual.")
+    if recipe.observed is not None:
+        notes.append(
+            f"Selectors see antennas {recipe.observed.nonzero()[0].tolist()}, and the labels all "
+            f"{recipe.antennas}. A longer shortlist sounds more antennas, which only Mbit/s counts."
+        )
     return notes
 
 

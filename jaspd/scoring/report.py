@@ -8,19 +8,18 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 from jaspd.learn.evaluation import CONFIDENCE, Evaluation, mean_of_known
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.progress import duration
 from jaspd.scoring.compare import Comparison, Entry
+from jaspd.scoring.tables import as_text, rendered, terminal_table
 from jaspd.scoring.timing import Timing
 
 FIGURES = ("percent", "margin", "accuracy", "outage")
-#: Later columns of the CSV file: in the objective's unit, and in bit/s/Hz on the true channel.
-MEANS = ("mean", "true_rate")
+#: Later columns of the CSV file: in the objective's unit, in bit/s/Hz on the true channel, and in
+#: Mbit/s after the pilots for partial observation.
+MEANS = ("mean", "true_rate", "effective_mbps")
 #: To count as faster, take under this share of the time. Closer times are within the noise.
 FASTER = 0.8
 
@@ -65,7 +64,7 @@ def as_csv(comparison: Comparison) -> str:
             figures = _figures(part)
             for at, size in enumerate(comparison.sizes):
                 timed = entry.timing if (users, size) == ("all", comparison.shortlist) else None
-                place = _as_text(entry.name), entry.kind, users, size, figures["samples"]
+                place = as_text(entry.name), entry.kind, users, size, figures["samples"]
                 shares, means = ([figures[name][at] for name in ns] for ns in (FIGURES, MEANS))
                 writer.writerow([*place, *shares, *_times(timed), *means])
     for solver, timing in comparison.exhaustive.items():
@@ -80,15 +79,25 @@ def print_tables(comparison: Comparison) -> None:
     at = comparison.sizes.index(comparison.shortlist)
     quantity = comparison.quantity
     rate = f"{quantity} in % of {reference(comparison)}"
-    means = [f"mean, {recipe.goal.unit}", *["true rate"] * (first.true_rates is not None)]
+    headings = zip(MEANS, (f"mean, {recipe.goal.unit}", "true rate", "Mbit/s"), strict=True)
+    means = {name: heading for name, heading in headings if getattr(first, name) is not None}
     share = "rate" if recipe.goal == SUM_RATE else "percent"
-    main = _table(share, f"{CONFIDENCE:.0%} CI", "accuracy", "outage", "singly", "batched", *means)
-    by_size = _table(*map(str, comparison.sizes))
-    by_users = _table(*map(str, first.by_users()))
+    main = terminal_table(
+        "selector",
+        share,
+        f"{CONFIDENCE:.0%} CI",
+        "accuracy",
+        "outage",
+        "singly",
+        "batched",
+        *means.values(),
+    )
+    by_size = terminal_table("selector", *map(str, comparison.sizes))
+    by_users = terminal_table("selector", *map(str, first.by_users()))
     for entry in comparison.entries:
         found = entry.evaluation
         percent, margin, *shares = (_shown(getattr(found, name)[at]) for name in FIGURES)
-        values = [_value(getattr(found, name)[at]) for name in MEANS[: len(means)]]
+        values = [_value(getattr(found, name)[at]) for name in means]
         main.add_row(
             entry.name, percent, f"+-{margin}", *shares, *_durations(entry.timing), *values
         )
@@ -104,12 +113,14 @@ def print_tables(comparison: Comparison) -> None:
         f"with no label; {recipe.rf_chains} of {recipe.antennas} antennas, "
         f"{recipe.subset_count:,} subsets"
     )
-    mean, true_rate = _label_means(comparison)
+    mean, true_rate, mbps = _label_means(comparison)
     really = f", and their sum rate on the true channels is {_value(true_rate)} bit/s/Hz"
     print(
         f"The labels' mean {recipe.goal.quantity} is {_value(mean)} {recipe.goal.unit}"
         f"{really * (first.true_rates is not None)}."
     )
+    if first.mbps is not None:
+        print(f"With every antenna sounded, they carry {_value(mbps)} Mbit/s.")
     size = f"K_S = {comparison.shortlist}"
     sections = {
         f"At {size}: {rate}; accuracy and outage in %; CPU time a decision": main,
@@ -117,9 +128,7 @@ def print_tables(comparison: Comparison) -> None:
         f"{quantity.capitalize()} against the number of users, at {size}": by_users,
     }
     for title, table in sections.items():
-        print(f"\n{title}")
-        # Wider than any terminal, since a figure that is cut short would mislead.
-        Console(width=1000, markup=False, highlight=False, emoji=False).print(table)
+        print(f"\n{title}\n{rendered(table)}")
     notes = comparison.notes + verdict(comparison)
     if any(timing.estimated for timing in comparison.exhaustive.values()):
         notes.insert(0, "~ Timed on some of the subsets, and scaled up to all.")
@@ -167,12 +176,6 @@ def verdict(comparison: Comparison) -> list[str]:
     return lines
 
 
-def _as_text(cell: str) -> str:
-    """A cell that no spreadsheet takes for a formula. Quotes alone do not stop that."""
-    cell = " ".join(cell.splitlines())  # Some readers begin a new row at a bare carriage return.
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-
 def _figures(evaluation: Evaluation) -> dict[str, Any]:
     figures: dict[str, Any] = {"samples": len(evaluation.best)}
     for name in (*FIGURES, *MEANS):
@@ -187,7 +190,8 @@ def _label_means(comparison: Comparison) -> list[float]:
     """The labels' own `MEANS`."""
     first = comparison.entries[0].evaluation
     return [
-        math.nan if v is None else float(mean_of_known(v)) for v in (first.best, first.true_best)
+        math.nan if v is None else float(mean_of_known(v))
+        for v in (first.best, first.true_best, first.best_mbps)
     ]
 
 
@@ -201,15 +205,6 @@ def _value(value: float) -> str:
 
 def _times(timing: Timing | None) -> tuple[Any, ...]:
     return (timing.single, timing.batched, timing.estimated) if timing else (None,) * 3
-
-
-def _table(*headers: str) -> Table:
-    table = Table(
-        "selector", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
-    )
-    for header in headers:
-        table.add_column(header, justify="right")
-    return table
 
 
 def _shown(percent: float) -> str:

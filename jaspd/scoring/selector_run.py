@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 from jaspd.errors import InputError, RunError
 from jaspd.learn.evaluation import Evaluation, evaluate, stream
 from jaspd.learn.model_files import load_model
+from jaspd.learn.observation import selector_for
 from jaspd.scoring.timing import BATCH, Timing, time_selector
-from jaspd.selection.selectors.baselines import selector_named
 from jaspd.store.columns import input_columns
 from jaspd.store.dataset import load
 from jaspd.store.rows import Rows
@@ -45,9 +45,8 @@ class SelectorRun:
         if RIVALS.get(self.library or "") in sys.modules:
             return self._run_apart()
         rows = load(self.dataset, "test")
-        selector = (
-            load_model(self.selector) if self.library else selector_named(self.selector, self.seed)
-        )
+        named = load_model(self.selector) if self.library else self.selector
+        selector = selector_for(named, rows, self.seed)
         evaluation = evaluate(
             selector,
             rows,

@@ -1,0 +1,166 @@
+"""Anyone's predictions, checked for their shapes and values and brought into one form."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaspd.arrays import ComplexArray, IntArray, as_numpy
+from jaspd.errors import InputError
+from jaspd.problem.arguments import numbers, require
+from jaspd.problem.rates import TOLERANCE
+from jaspd.problem.subsets import Subsets
+from jaspd.recipe.keys import Recipe
+from jaspd.selection.selectors.ranking import highest
+
+#: Stands for `TOLERANCE` where precoders come in single precision, whose rounding exceeds that.
+SINGLE_TOLERANCE = 1e-4
+ONE_BASED = "If they count from 1, pass one_based=True; in a file, name them antennas_1based."
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """One row for each sample.
+
+    Attributes:
+        antennas: (samples, shortlist, M), from 0, in the order given; -1s for none. None if only
+            precoders were given.
+        precoders: (samples, M or N, max(K, M)), in the unit given; None if there are none.
+        whole_array: The precoders have a row for each of the N antennas, in order.
+        tolerance: How far they may pass a limit.
+    """
+
+    antennas: IntArray | None
+    precoders: ComplexArray | None
+    whole_array: bool = False
+    tolerance: float = TOLERANCE
+
+    def __len__(self) -> int:
+        return len(next(v for v in (self.antennas, self.precoders) if v is not None))
+
+    def take(self, index: IntArray) -> "Predictions":
+        """Those of some samples."""
+        both = {name: getattr(self, name) for name in ("antennas", "precoders")}
+        return replace(self, **{name: v[index] for name, v in both.items() if v is not None})
+
+
+def as_array(name: str, values: Any) -> NDArray[Any]:
+    """An array or a tensor, on any device, as NumPy's."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries: fill them, or leave those samples out.")
+    try:
+        array = as_numpy(values)
+    except (ValueError, RuntimeError, TypeError):
+        raise InputError(f"{name} must be one array. Join the batches, as by torch.cat.") from None
+    return array.astype(np.int8) if array.dtype.kind == "b" else array
+
+
+def read_predictions(
+    recipe: Recipe, given: dict[str, NDArray[Any]], one_based: bool
+) -> Predictions:
+    """Check arrays named as the arguments of `score`, whose first axes are known to be right."""
+    choices = [name for name in ("antennas", "masks", "scores") if name in given]
+    if len(choices) > 1:
+        raise InputError(f"{' and '.join(choices)} each choose the antennas: give one of them.")
+    if one_based and "antennas" not in given:
+        raise InputError("one_based describes antennas, but there are none. Remove it.")
+    antennas = None
+    if "antennas" in given:
+        antennas = _antennas(recipe, given["antennas"], one_based)
+    elif choices:
+        antennas = _strongest(recipe, choices[0], given[choices[0]])[:, None]
+    if "precoders" not in given:
+        return Predictions(antennas, None)
+    if antennas is not None and antennas.shape[1] > 1:
+        raise InputError("precoders go with one subset for each sample, not with a shortlist.")
+    single = given["precoders"].dtype in (np.complex64, np.float32)
+    precoders = _precoders(recipe, given["precoders"])
+    whole = precoders.shape[1] > recipe.rf_chains
+    return Predictions(antennas, precoders, whole, SINGLE_TOLERANCE if single else TOLERANCE)
+
+
+def _antennas(recipe: Recipe, values: NDArray[Any], one_based: bool) -> IntArray:
+    count, chains, first = recipe.antennas, recipe.rf_chains, int(one_based)
+    values = values[:, None] if values.ndim == 1 and chains == 1 else values
+    if values.ndim not in (2, 3) or values.shape[-1] != chains or not values.size:
+        hint = " With an entry for each antenna, they are masks or scores."
+        labels = " For subsets' numbers, use jaspd.labels_to_antennas."
+        raise InputError(
+            f"antennas has shape {values.shape}, but needs ({len(values)}, {chains}): an antenna "
+            f"for each RF chain.{hint * (values.shape[1:] == (count,))}"
+            f"{labels * (values.size == len(values))}"
+        )
+    values = numbers("antennas", values)
+    require("antennas", values, values == np.floor(values), "whole numbers")
+    if not one_based and values.max() == count:
+        raise InputError(
+            f"antennas count from 0 to {count - 1}, but these reach {count}. {ONE_BASED}"
+        )
+    none = (values == first - 1).all(axis=-1, keepdims=True)
+    rule = f"from {first} to {count - 1 + first}, or all {first - 1} in a row with no answer"
+    require("antennas", values, none | ((values >= first) & (values < count + first)), rule)
+    repeated = (np.diff(np.sort(values)) == 0).any(axis=-1) & ~none[..., 0]
+    if repeated.any():
+        at = [int(i) for i in np.argwhere(repeated)[0]]
+        raise InputError(
+            f"antennas{at} has a repeated antenna: {values[tuple(at)].astype(int).tolist()}. "
+            f"A subset is {chains} distinct antennas."
+        )
+    return values.astype(np.int64).reshape(len(values), -1, chains) - first
+
+
+def _strongest(recipe: Recipe, name: str, values: NDArray[Any]) -> IntArray:
+    """The ascending antennas of masks or of scores."""
+    shape, chains = (len(values), recipe.antennas), recipe.rf_chains
+    if values.shape != shape:
+        hint = " For a score for each subset, pass the best one's antennas: see labels_to_antennas."
+        raise InputError(
+            f"{name} has shape {values.shape}, but needs {shape}: an entry for each antenna."
+            f"{hint * (values.shape[1:] == (recipe.subset_count,))}"
+        )
+    if values.dtype.kind == "f":  # An infinite score is a way to force or forbid an antenna.
+        values = np.nan_to_num(values, nan=np.nan)
+    values = numbers(name, values)
+    chosen = np.sort(highest(values, chains))
+    if name == "scores":
+        return chosen
+    rule = "0 or 1 (pass probabilities as scores)"
+    require(name, values, (values == 0) | (values == 1), rule)
+    ones = values.sum(axis=1).astype(np.int64)
+    if (wrong := (ones != chains) & (ones > 0)).any():
+        raise InputError(
+            f"masks[{wrong.argmax()}] chooses {ones[wrong][0]} antennas, but there are {chains} RF "
+            f"chains. To take each row's best {chains}, pass scores."
+        )
+    return np.where(ones[:, None] > 0, chosen, -1)
+
+
+def _precoders(recipe: Recipe, values: NDArray[Any]) -> ComplexArray:
+    if recipe.goal.one_receiver:
+        raise InputError(
+            f"the objective {recipe.objective} has a fixed precoder, with equal powers. Score "
+            "antennas, masks or scores alone."
+        )
+    users, slots = int(recipe.user_span.high), recipe.user_slots
+    values = values[..., None] if values.ndim == 2 and users == 1 else values
+    heights = dict.fromkeys((recipe.rf_chains, recipe.antennas))
+    allowed = {(rows, columns) for rows in heights for columns in (users, slots)}
+    if values.shape[1:] not in allowed:
+        hint = " These look transposed: swap the last two axes." * (values.shape[:0:-1] in allowed)
+        parts = " Join the real and imaginary parts." * (values.ndim == 4 and 2 in values.shape)
+        raise InputError(
+            f"precoders has shape {values.shape}, but needs "
+            f"{' or '.join(str((len(values), rows, users)) for rows in heights)}: samples by "
+            f"antennas by users.{hint}{parts}"
+        )
+    precoders = numbers("precoders", values, np.complex128)
+    require("precoders", precoders, np.abs(precoders) < 1e100, "below 1e100")
+    return np.pad(precoders, ((0, 0), (0, 0), (0, slots - values.shape[2])))
+
+
+def labels_of(subsets: Subsets, antennas: IntArray) -> IntArray:
+    """The (...) labels of checked (..., M) antennas; -1 for none."""
+    none = antennas[..., 0] < 0
+    some = np.where(none[..., None], np.arange(subsets.rf_chains), antennas)
+    return np.where(none, -1, np.asarray(subsets.rank(some), dtype=subsets.dtype))
