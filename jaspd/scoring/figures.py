@@ -1,4 +1,4 @@
-"""The style of every figure: a journal's column widths, embedded fonts, and series that read in grey."""
+"""The figures' style: a journal's column widths, embedded fonts, and series that read in grey."""
 
 import io
 from collections.abc import Iterator, Sequence

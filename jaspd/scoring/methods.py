@@ -14,6 +14,7 @@ from jaspd.learn.card import Card
 from jaspd.learn.kinds import KINDS, module_of
 from jaspd.learn.model import Model, require_problem
 from jaspd.learn.model_files import load_model
+from jaspd.learn.observation import ESTIMATORS, selector_for
 from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import solver_for
 from jaspd.precoding.users_solver import users_solver
@@ -30,7 +31,7 @@ from jaspd.user_code.function import UserFunction, located, names_code, user_fun
 
 #: Text, a model or a selector of one's own; or a pair of one of those and a solver.
 MethodLike = Any
-_NAMES = (*SEARCHES, *BASELINES)
+_NAMES = (*SEARCHES, *BASELINES, *ESTIMATORS)
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,14 @@ class Method:
         return self.selector.card if isinstance(self.selector, StoredModel) else None
 
     def search(self, recipe: Recipe) -> Search:
-        """Its way through the subsets. The recipe's seed decides what `random` draws."""
-        return search_for(self.selector, self.shortlist, recipe.seed)
+        """Its way through the subsets. The recipe's seed decides what `random` draws.
+
+        Under `observed_antennas` only `exhaustive`, the reference, sees the whole channel.
+        """
+        name = self.selector if isinstance(self.selector, str) else ""
+        if name in SEARCHES and (SEARCHES[name].exhaustive or recipe.observed is None):
+            return SEARCHES[name]
+        return search_for(selector_for(self.selector, recipe, recipe.seed), self.shortlist)
 
     def solver_under(self, recipe: Recipe, default: Solver) -> Solver:
         """Its own solver if it names one, and otherwise the recipe's, which is `default`."""

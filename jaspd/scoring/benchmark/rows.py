@@ -23,7 +23,7 @@ FIGURES = ("percent", "margin", "mean", "mean_margin", "true_rate", "effective_m
 #: A method is timed again, and its best time is kept, until so many runs or seconds are spent.
 _RUNS, _SECONDS = 5, 0.2
 
-#: Its `name` and `kind`; `figures` for each test set that it serves; and why it is `refused` others.
+#: Its `name` and `kind`; `figures` for each test set that it serves; and why others are `refused`.
 Row = dict[str, Any]
 
 

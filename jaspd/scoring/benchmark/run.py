@@ -101,7 +101,7 @@ def benchmark(
 def make_datasets(
     root: Path, tasks: list[Task], size: str, workers: int | None, address: str | None, quiet: bool
 ) -> None:
-    """Make, finish or repair each dataset. One Ray serves them all, and only if one is unfinished."""
+    """Make, finish or repair each dataset. One Ray serves them all, if any needs it."""
     with ExitStack() as stack:
         started = False
         for task in tasks:

@@ -10,6 +10,7 @@ import numpy as np
 from jaspd.errors import RunError
 from jaspd.problem.results import relative_gap
 from jaspd.store.dataset import Dataset
+from jaspd.store.rows import Batch
 
 RECORD = Path(__file__).with_name("statistics.json")
 #: Inputs differ between CPUs only in their last bits.
@@ -21,7 +22,7 @@ _VALUES, _COUNTS = 1e-4, 1e-3
 
 def statistics_of(dataset: Dataset) -> dict[str, float]:
     """The figures that are recorded. `checksum` changes with any gain's place, sign or phase."""
-    rows = dataset.take(slice(None))
+    rows = Batch(dataset.recipe, dataset.to_arrow())
     problem, goal = rows.problem(), rows.recipe.goal
     sizes = np.linalg.norm(problem.channel, axis=(1, 2), keepdims=True)
     pattern = np.exp(1j * np.sqrt(2) * (np.arange(problem.channel.size) ** 2 % 1009))

@@ -20,7 +20,7 @@ from jaspd.progress import say
 from jaspd.scoring.benchmark.results import ADDED, BASELINE, MODEL, REFERENCE, Benchmark, TaskResult
 from jaspd.scoring.benchmark.rows import Predictions, Row, row_of
 from jaspd.scoring.benchmark.statistics import recorded, require_as_recorded
-from jaspd.scoring.benchmark.tasks import TRAIN, Task, all_tasks, tasks_named
+from jaspd.scoring.benchmark.tasks import PRECODER, TRAIN, Task, all_tasks, tasks_named
 from jaspd.scoring.folder import can_draw, claimed
 from jaspd.scoring.methods import Method, MethodLike, read_method
 from jaspd.store.dataset import Dataset, load
@@ -52,12 +52,12 @@ class TaskFolder:
     def fill(self) -> dict[str, str]:
         """Make the rows that are missing. Gives the models that lack a library, and why."""
         task, done, skipped = self.task, {row["name"] for row in self._rows()}, {}
-        for number, name in enumerate(task.baselines):
+        for number, (name, method) in enumerate(task.baselines.items()):
             if name not in done:
-                self.score(read_method(name), BASELINE if number else REFERENCE)
+                self.score(read_method(method, name), BASELINE if number else REFERENCE)
         for kind in (kind for kind in task.models if kind not in done):
             try:
-                require_library(KINDS[kind].library, "it")
+                require_library("torch" if kind == PRECODER else KINDS[kind].library, "it")
             except InputError as error:
                 skipped[f"The model {kind}"] = str(error)
             else:
@@ -85,13 +85,19 @@ class TaskFolder:
     def _dataset(self, name: str, split: str | None = None) -> Dataset:
         return load(dataset_path(self._root, self.task, name), split)
 
-    def _model(self, kind: str) -> Path:
+    def _model(self, kind: str) -> MethodLike:
+        options = self.task.models[kind][self._size]
+        if kind == PRECODER:
+            from jaspd.learn.precoder import train_precoder
+
+            self._say(f"training {kind}")
+            return "exhaustive", train_precoder(self._dataset(TRAIN), quiet=True, **options)
         path = self._path / "models" / kind
         try:
             read_card(path)
         except InputError:
             self._say(f"training {kind}")
-            train(self._dataset(TRAIN), kind, path, quiet=True, **self.task.models[kind][self._size])
+            train(self._dataset(TRAIN), kind, path, quiet=True, **options)
         return path
 
     def _rows(self) -> Iterator[Row]:

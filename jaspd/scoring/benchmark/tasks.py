@@ -13,6 +13,8 @@ from jaspd.errors import unknown
 from jaspd.radio.fading import THREE_GPP
 
 TRAIN, TEST = "train", "test"
+#: Among `models`, the network of `learn.precoder`. It has no file, so only its row is kept.
+PRECODER = "learned-precoder"
 #: The training set has seed 0. Test sets share another, so a shift keeps the fading where it can.
 _TEST_SEED = 2020
 #: A proof leaves an audit nothing to find.
@@ -28,7 +30,7 @@ class Task:
         samples: For `full` and for `quick`: how many the training set and each test set have.
         shifts: For each other test set, the keys that differ.
         training: The keys in which the training set differs.
-        baselines: Untrained methods. The first is the search that made the labels.
+        baselines: Untrained methods, by name. The first is the search that made the labels.
         models: For each kind that is trained, the options of `jaspd.train`, for `full` and `quick`.
     """
 
@@ -38,7 +40,7 @@ class Task:
     recipe: dict[str, Any]
     samples: dict[str, tuple[int, int]]
     shifts: dict[str, dict[str, Any]]
-    baselines: list[str]
+    baselines: dict[str, str]
     models: dict[str, dict[str, dict[str, Any]]]
     training: dict[str, Any] = field(default_factory=dict)
 
@@ -78,6 +80,8 @@ class Task:
 def all_tasks() -> dict[str, Task]:
     """Every task, by name."""
     defined = yaml.safe_load(Path(__file__).with_name("tasks.yaml").read_text())
+    for fields in defined.values():
+        fields["baselines"] = {m.split("=")[0]: m.split("=")[-1] for m in fields["baselines"]}
     return {name: Task(name, **fields) for name, fields in defined.items()}
 
 

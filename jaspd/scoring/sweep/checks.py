@@ -28,7 +28,7 @@ def vet(key: str, points: list[Point], methods: list[Method], split: str | None)
     counts = {units.in_split(p.recipe, range(samples), split).sum() for p in points}
     if len(counts) > 1 or 0 in counts:
         raise InputError(
-            f"for the split {split}, give --samples as a multiple of 100, and a share in split_percent."
+            f"for the split {split}, give it a share, and --samples a multiple of 100."
         )
     for point in points:
         first = point.source.read(range(1)).problem()

@@ -43,7 +43,7 @@ def as_figures(sweep: Sweep, point: int) -> dict[str, bytes]:
 
 
 def _shown(sweep: Sweep) -> tuple[FloatArray, str, Any]:
-    """The values to draw, their name with its unit, and the function that puts them in that unit."""
+    """The values to draw, their name with its unit, and a function from them to that unit."""
     goal = sweep.goal or SUM_RATE  # Objectives have different units, but all have a sum rate.
     values = sweep.counted if sweep.goal else np.nan_to_num(sweep.sum_rates)
     if goal.unit == "W":

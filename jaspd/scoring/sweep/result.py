@@ -11,7 +11,7 @@ from jaspd.arrays import FloatArray, IntArray, StringArray
 from jaspd.learn.evaluation import CONFIDENCE, mean_of_known
 from jaspd.problem.objectives.objective import Objective
 from jaspd.recipe.keys import Recipe
-from jaspd.scoring.report import _as_text
+from jaspd.scoring.tables import as_text
 
 
 def margin_of(values: FloatArray) -> FloatArray:
@@ -125,7 +125,7 @@ class Sweep:
         point, method = np.indices(shape)[:2]
         places = {
             self.key: np.array(self.points)[point],
-            "method": np.array([_as_text(name) for name in self.methods])[method],
+            "method": np.array([as_text(name) for name in self.methods])[method],
         }
         return pd.DataFrame(
             {name: np.broadcast_to(v, shape).ravel() for name, v in (places | columns).items()}

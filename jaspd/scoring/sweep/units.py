@@ -21,7 +21,7 @@ from jaspd.store.splits import SPLITS, split_numbers
 
 #: The most gains in a unit.
 ENTRIES = 2**17
-#: `sample_ids` and `budgets`, (samples,); and arrays of (samples, methods, ...) by the names of `Sweep`.
+#: `sample_ids` and `budgets`, (samples,); and `Sweep`'s other arrays, as (samples, methods, ...).
 Outcomes = dict[str, NDArray[Any]]
 
 

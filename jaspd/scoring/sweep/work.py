@@ -20,7 +20,7 @@ _UNIT_SECONDS = 3.0
 
 
 def sample_seconds(point: Point, methods: list[Method]) -> float:
-    """About the CPU time of all methods on one sample. A user's solver that cannot work shows here."""
+    """About the CPU time of all methods on one sample. A user's broken solver shows here."""
     recipe, seconds = point.recipe, 0.0
     users, subsets = int(recipe.user_span.high), recipe.subsets
     for method in methods:
