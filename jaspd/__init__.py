@@ -33,10 +33,10 @@ if TYPE_CHECKING:
     from jaspd.scoring.benchmark.run import benchmark as benchmark
     from jaspd.scoring.compare import Comparison as Comparison
     from jaspd.scoring.compare import compare as compare
-    from jaspd.scoring.sweep.result import Sweep as Sweep
-    from jaspd.scoring.sweep.run import sweep as sweep
     from jaspd.scoring.results import Score as Score
     from jaspd.scoring.score import score as score
+    from jaspd.scoring.sweep.result import Sweep as Sweep
+    from jaspd.scoring.sweep.run import sweep as sweep
     from jaspd.selection.certify import Certificate as Certificate
     from jaspd.selection.certify import certify as certify
     from jaspd.selection.prepare import Decision as Decision

@@ -11,6 +11,7 @@ import typer
 
 import jaspd
 from jaspd.cli import (
+    benchmark,
     compare,
     export,
     generate,
@@ -20,7 +21,6 @@ from jaspd.cli import (
     score,
     select,
     sweep,
-    benchmark,
     train,
     verify,
 )

@@ -51,8 +51,16 @@ def benchmark(
         from jaspd.scoring.benchmark.run import benchmark
 
         found = benchmark(
-            tasks, out, quick=quick, add=rows, datasets_only=datasets_only, workers=workers, address=address
+            tasks,
+            out,
+            quick=quick,
+            add=rows,
+            datasets_only=datasets_only,
+            workers=workers,
+            address=address,
         )
     if not datasets_only:
         print(found.markdown(), end="")
-    typer.echo(f"the {'datasets' if datasets_only else 'tables and figures'} are in {out}", err=True)
+    typer.echo(
+        f"the {'datasets' if datasets_only else 'tables and figures'} are in {out}", err=True
+    )

@@ -17,7 +17,8 @@ def as_figures(found: TaskResult) -> dict[str, bytes]:
                 continue
             style, percent = series(number), figures["percent"]
             if figures["seconds"] is None:
-                panel.axhline(percent, **(style := style | {"marker": "none"}))
+                style["marker"] = "none"
+                panel.axhline(percent, **style)
             else:
                 style |= {"linestyle": "none", "markersize": 6}
                 if row["kind"] in (MODEL, ADDED):

@@ -108,7 +108,10 @@ def _markdown(cells: list[list[str]]) -> str:
     cells = [[" ".join(cell.replace("|", r"\|").split()) for cell in line] for line in cells]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = [
-        [c.rjust(w) if at > 1 else c.ljust(w) for at, (c, w) in enumerate(zip(line, widths, strict=True))]
+        [
+            c.rjust(w) if at > 1 else c.ljust(w)
+            for at, (c, w) in enumerate(zip(line, widths, strict=True))
+        ]
         for line in cells
     ]
     lines.insert(1, ["-" * (w - 1) + "-:"[at > 1] for at, w in enumerate(widths)])

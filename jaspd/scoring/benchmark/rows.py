@@ -19,7 +19,15 @@ from jaspd.scoring.timing import one_thread
 from jaspd.store.dataset import Dataset
 
 #: What is kept of a `Score`, beside the outage and the time.
-FIGURES = ("percent", "margin", "mean", "mean_margin", "true_rate", "effective_mbps", "effective_margin")
+FIGURES = (
+    "percent",
+    "margin",
+    "mean",
+    "mean_margin",
+    "true_rate",
+    "effective_mbps",
+    "effective_margin",
+)
 #: A method is timed again, and its best time is kept, until so many runs or seconds are spent.
 _RUNS, _SECONDS = 5, 0.2
 
@@ -37,12 +45,16 @@ class Predictions:
     def path(self, task: Task, test_set: str) -> str:
         """The file for one test set."""
         if test_set != TEST and "{set}" not in self.pattern:
-            raise InputError(f"{self.pattern} has no {{set}}, so it is for the main test set alone.")
+            raise InputError(
+                f"{self.pattern} has no {{set}}, so it is for the main test set alone."
+            )
         path = self.pattern.replace("{task}", task.name).replace("{set}", test_set)
         return os.path.expanduser(path)
 
 
-def row_of(method: Method | Predictions, kind: str, task: Task, tests: Mapping[str, Dataset]) -> Row:
+def row_of(
+    method: Method | Predictions, kind: str, task: Task, tests: Mapping[str, Dataset]
+) -> Row:
     """Score a method on each test set. One that it cannot serve is noted, with the reason."""
     row: Row = {"name": method.name, "kind": kind, "figures": {}, "refused": {}}
     for name, rows in tests.items():
@@ -56,7 +68,9 @@ def row_of(method: Method | Predictions, kind: str, task: Task, tests: Mapping[s
             continue
         figures = {figure: getattr(result, figure) for figure in FIGURES}
         figures |= {"outage": float(result.evaluation.outage[0]), "seconds": seconds}
-        row["figures"][name] = {k: None if v is None or np.isnan(v) else v for k, v in figures.items()}
+        row["figures"][name] = {
+            k: None if v is None or np.isnan(v) else v for k, v in figures.items()
+        }
     return row
 
 

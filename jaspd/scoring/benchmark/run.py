@@ -1,30 +1,22 @@
 """Make the tasks' datasets, train the models, fill in the rows, and write the tables."""
 
-import hashlib
-import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jaspd
-from jaspd.atomic import written_aside
 from jaspd.errors import InputError
 from jaspd.farm.generate import checked_farm, executors, generate
-from jaspd.learn.kinds import KINDS, require_library
-from jaspd.learn.model_files import read_card
-from jaspd.learn.train import train
 from jaspd.progress import say
-from jaspd.scoring.benchmark.results import ADDED, BASELINE, MODEL, REFERENCE, Benchmark, TaskResult
-from jaspd.scoring.benchmark.rows import Predictions, Row, row_of
-from jaspd.scoring.benchmark.statistics import recorded, require_as_recorded
-from jaspd.scoring.benchmark.tasks import TRAIN, Task, all_tasks, tasks_named
+from jaspd.scoring.benchmark.results import ADDED, Benchmark
+from jaspd.scoring.benchmark.rows import Predictions
 from jaspd.scoring.benchmark.task_folder import TaskFolder, dataset_path
+from jaspd.scoring.benchmark.tasks import Task, all_tasks, tasks_named
 from jaspd.scoring.folder import can_draw, claimed
 from jaspd.scoring.methods import Method, MethodLike, read_method
-from jaspd.store.dataset import Dataset, load
 from jaspd.store.io.reports import require_replaceable, write_reports
 from jaspd.store.io.storage import Storage
 from jaspd.store.manifest import read_manifest

@@ -28,7 +28,9 @@ def statistics_of(dataset: Dataset) -> dict[str, float]:
     pattern = np.exp(1j * np.sqrt(2) * (np.arange(problem.channel.size) ** 2 % 1009))
     checksum = (problem.channel / sizes).ravel() @ pattern / np.sqrt(len(rows))
     gaps = relative_gap(goal.utility(rows.values), goal.utility(rows.bounds))
-    proven = np.where(rows.feasible, gaps <= (rows.recipe.prove or 0) * (1 + 1e-6), np.isnan(rows.bounds))
+    proven = np.where(
+        rows.feasible, gaps <= (rows.recipe.prove or 0) * (1 + 1e-6), np.isnan(rows.bounds)
+    )
     return {
         "samples": len(rows),
         "checksum": float(checksum.real),

@@ -3,30 +3,23 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, suppress
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import jaspd
 from jaspd.atomic import written_aside
 from jaspd.errors import InputError
-from jaspd.farm.generate import checked_farm, executors, generate
 from jaspd.learn.kinds import KINDS, require_library
 from jaspd.learn.model_files import read_card
 from jaspd.learn.train import train
 from jaspd.progress import say
-from jaspd.scoring.benchmark.results import ADDED, BASELINE, MODEL, REFERENCE, Benchmark, TaskResult
+from jaspd.scoring.benchmark.results import ADDED, BASELINE, MODEL, REFERENCE, TaskResult
 from jaspd.scoring.benchmark.rows import Predictions, Row, row_of
 from jaspd.scoring.benchmark.statistics import recorded, require_as_recorded
-from jaspd.scoring.benchmark.tasks import PRECODER, TRAIN, Task, all_tasks, tasks_named
-from jaspd.scoring.folder import can_draw, claimed
+from jaspd.scoring.benchmark.tasks import PRECODER, TRAIN, Task
 from jaspd.scoring.methods import Method, MethodLike, read_method
 from jaspd.store.dataset import Dataset, load
-from jaspd.store.io.reports import require_replaceable, write_reports
-from jaspd.store.io.storage import Storage
-from jaspd.store.manifest import read_manifest
 
 
 def dataset_path(root: Path, task: Task, name: str) -> Path:
@@ -77,7 +70,10 @@ class TaskFolder:
 
     def result(self) -> TaskResult | None:
         """Its table, with jaspd's rows first; None if it has not been run."""
-        order, statistics = [*self.task.baselines, *self.task.models], self._path / "statistics.json"
+        order, statistics = (
+            [*self.task.baselines, *self.task.models],
+            self._path / "statistics.json",
+        )
         rows = sorted(self._rows(), key=lambda row: [*order, row["name"]].index(row["name"]))
         found = next(_read([statistics]), None)
         return TaskResult(self.task, found, rows) if rows and found else None
@@ -117,5 +113,3 @@ def _read(paths: list[Path]) -> Iterator[Any]:
 def _store(path: Path, content: Any) -> None:
     with written_aside(path) as draft:
         draft.write_text(json.dumps(content, indent=1))
-
-
