@@ -31,7 +31,7 @@ from jaspd.user_code.function import UserFunction, located, names_code, user_fun
 
 #: Text, a model or a selector of one's own; or a pair of one of those and a solver.
 MethodLike = Any
-_NAMES = (*SEARCHES, *BASELINES, *ESTIMATORS)
+_NAMES = SEARCHES | BASELINES | ESTIMATORS
 
 
 @dataclass(frozen=True)
