@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jaspd import nn as nn
     from jaspd import testing as testing
     from jaspd.errors import InputError as InputError
     from jaspd.errors import RunError as RunError
@@ -95,8 +96,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "testing":
-        return import_module("jaspd.testing")
+    if name in ("nn", "testing"):
+        return import_module(f"jaspd.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'jaspd' has no attribute {name!r}")
     return globals().setdefault(name, getattr(import_module(f"jaspd.{_HOMES[name]}"), name))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 from numbers import Integral
 
 
@@ -25,3 +26,12 @@ def require_whole(name: str, value: object, least: int = 1) -> None:
     """Refuse anything but a whole number from `least` up."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+
+
+def require_library(library: str, purpose: str) -> None:
+    """Refuse, without importing it, what needs a library that is not installed."""
+    if find_spec(library) is None:
+        raise InputError(
+            f"{purpose} needs {library}, which is not installed. Install jaspd's train extra: "
+            "pip install 'jaspd[train]', or pip install '.[train]' in a checkout."
+        )

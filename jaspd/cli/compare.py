@@ -28,7 +28,7 @@ def compare(
 ) -> None:
     """Score models and baselines on a dataset's test split."""
     from jaspd.cli.reports import report_folder
-    from jaspd.learn.kinds import require_library
+    from jaspd.errors import require_library
     from jaspd.progress import say
     from jaspd.scoring import report
     from jaspd.scoring.compare import SIZES, compare

@@ -12,7 +12,7 @@ from jaspd.cli.options import Text, key
 def train(
     path: options.DatasetPath,
     model: Annotated[
-        str, key("NAME", "dnn (the default), lightgbm, svm, ibrahim or equivariant.")
+        str, key("NAME", "dnn (the default), lightgbm, svm, ibrahim, equivariant or extrapolator.")
     ] = "dnn",
     out: Annotated[Text, key("MODEL", "A file; models/<recipe>-<model> by default.")] = None,
     feature: Annotated[

@@ -4,7 +4,7 @@ import base64
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, Field, FiniteFloat, field_validator
+from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt, field_validator
 
 from jaspd.arrays import BoolArray, IntArray
 from jaspd.problem.objectives.sum_rate import SUM_RATE
@@ -82,6 +82,7 @@ class Card(BaseModel):
         antennas, rf_chains: The sizes that it serves; None for any.
         objective, problem_features: The `Setting` that it was trained for.
         users: The most that it takes, if that is more than `rf_chains`.
+        observed: The only antennas whose channels it looks at; None for all.
         feature: Its name in `FEATURES`. The model sees (feature - mean) / scale.
         options: The training options, defaults included.
         outcome: How training ended, such as the best epoch and its validation loss.
@@ -94,6 +95,7 @@ class Card(BaseModel):
     objective: str = SUM_RATE.name
     problem_features: list[str] = []
     users: int | None = Field(default=None, ge=1, le=MAX_USERS)
+    observed: list[NonNegativeInt] | None = None
     feature: str | None = None
     mean: list[FiniteFloat] = []
     scale: list[FiniteFloat] = []

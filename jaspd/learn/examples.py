@@ -12,6 +12,7 @@ from jaspd.learn.features import Features, features
 from jaspd.learn.model import MAX_OUTPUTS
 from jaspd.learn.training_data import Split, TrainingData
 from jaspd.progress import size
+from jaspd.selection.selectors.observation import hidden
 from jaspd.store.columns import input_columns, label_column, rate_columns
 from jaspd.store.rows import Rows
 
@@ -120,7 +121,8 @@ class Examples:
     def _read(self, seed: int | None) -> Iterator[Chunk]:
         name, users = str(self._lesson.options.feature), self._split.recipe.user_slots
         for batch in self._split.batches(self._columns, seed):
-            yield features(name, batch.problem(), users), self._targets(batch)
+            seen = hidden(batch.problem(), batch.recipe.observed)
+            yield features(name, seen, users), self._targets(batch)
 
     def _scale(self, inputs: Features) -> Features:
         inputs -= np.array(self.scaling["mean"], dtype=np.float32)

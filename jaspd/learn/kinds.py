@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 from importlib import import_module
-from importlib.util import find_spec
 from types import ModuleType
 
-from jaspd.errors import InputError
+from jaspd.errors import InputError, require_library
 from jaspd.problem.setting import ESTIMATED, FEATURES, Setting
 
 
@@ -20,6 +19,7 @@ class Kind:
         feature: The default one.
         objectives: The names of those that it can learn; None for all.
         problem_features: Those of `setting.FEATURES` that a problem may have.
+        partial: Whether it needs `observed_antennas`, or refuses that key; None for either.
     """
 
     module: str
@@ -28,6 +28,7 @@ class Kind:
     feature: str | None = "antenna-gram"
     objectives: tuple[str, ...] | None = None
     problem_features: tuple[str, ...] = FEATURES
+    partial: bool | None = None
 
     def supports(self, setting: Setting) -> bool:
         """Whether it can learn, and choose for, this kind of problem."""
@@ -42,28 +43,32 @@ KINDS = {
     "ibrahim": Kind("ibrahim", "torch", ("feature", "epochs", "l2", "optimizer"), "channel"),
     # Its network adds up a rate for each user, and sees only H H^H, which hides the antennas.
     "equivariant": Kind(
-        "equivariant.model", "torch", ("epochs",), None, ("sum-rate",), (ESTIMATED,)
+        "equivariant.model", "torch", ("epochs",), None, ("sum-rate",), (ESTIMATED,), False
     ),
+    "extrapolator": Kind("extrapolator", "torch", ("epochs",), None, partial=True),
 }
 
 
 def require_kind(kind: str, setting: Setting) -> None:
     """Refuse a kind of problem that a kind of model cannot serve."""
     if not KINDS[kind].supports(setting):
-        others = [name for name, other in KINDS.items() if other.supports(setting)]
+        others = [
+            name for name, other in KINDS.items() if other.supports(setting) and not other.partial
+        ]
         raise InputError(f"the {kind} model does not serve {setting}. Use {', '.join(others)}.")
+
+
+def require_observation(kind: str, partial: bool) -> None:
+    """Refuse a dataset that hides antennas, or one that hides none, as the kind of model needs."""
+    if KINDS[kind].partial not in (None, partial):
+        others = [name for name, other in KINDS.items() if other.partial in (None, partial)]
+        raise InputError(
+            f"the {kind} model {'does not serve' if partial else 'needs'} a dataset with "
+            f"observed_antennas. Use {', '.join(others)}."
+        )
 
 
 def module_of(kind: str) -> ModuleType:
     """The module that trains and restores a kind of model."""
     require_library(KINDS[kind].library, f"the {kind} model")
     return import_module(f"jaspd.learn.models.{KINDS[kind].module}")
-
-
-def require_library(library: str, purpose: str) -> None:
-    """Refuse, without importing it, what needs a library that is not installed."""
-    if find_spec(library) is None:
-        raise InputError(
-            f"{purpose} needs {library}, which is not installed. Install jaspd's train extra: "
-            "pip install 'jaspd[train]', or pip install '.[train]' in a checkout."
-        )

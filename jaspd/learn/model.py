@@ -15,6 +15,7 @@ from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.setting import Setting
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS, Subsets
+from jaspd.selection.selectors.observation import hidden
 from jaspd.selection.selectors.ranking import (
     ENTRIES,
     highest,
@@ -31,6 +32,10 @@ class Model(ABC):
 
     def __init__(self, card: Card) -> None:
         self.card = card
+        #: (antennas,), true where it looks at the channel; None if it looks at all of it.
+        self.observed = (
+            None if card.observed is None else np.isin(np.arange(card.antennas or 0), card.observed)
+        )
 
     def __repr__(self) -> str:
         card = self.card
@@ -157,5 +162,6 @@ class FeatureModel(Model):
         return highest(outputs, size)
 
     def _predict(self, problems: Problem) -> FloatArray:
+        problems = hidden(problems, self.observed)
         inputs = (features(self.feature, problems, self._users) - self._mean) / self._scale
         return self._outputs(inputs).astype(float)

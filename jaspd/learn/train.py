@@ -8,7 +8,7 @@ from typing import Any
 from jaspd.errors import InputError, require_whole, unknown
 from jaspd.learn.chance import chance_warning
 from jaspd.learn.features import FEATURES
-from jaspd.learn.kinds import KINDS, module_of, require_kind
+from jaspd.learn.kinds import KINDS, module_of, require_kind, require_observation
 from jaspd.learn.model import Model
 from jaspd.learn.model_files import PathLike, check_destination, save_model
 from jaspd.learn.training_data import Options, TrainingData
@@ -39,7 +39,7 @@ def train(
 
     Args:
         dataset: A folder, a URI, or what `jaspd.load` returned for all splits.
-        model: `dnn`, `lightgbm`, `svm`, `ibrahim` or `equivariant`.
+        model: `dnn`, `lightgbm`, `svm`, `ibrahim`, `equivariant` or `extrapolator`.
         out: A file to save it in.
         feature: `antenna-gram`, `antenna-gram-squared`, `user-gram` or `channel`.
         samples: Read only so many training rows, the first. Those with no label are left out.
@@ -65,6 +65,7 @@ def train(
             "Ask for fewer, or extend it with `jaspd generate --samples`."
         )
     require_kind(model, dataset.recipe.setting)
+    require_observation(model, dataset.recipe.observed is not None)
     data = TrainingData(model, dataset, options, quiet)
     module = module_of(model)
     if out is not None:

@@ -110,8 +110,10 @@ class TrainingData:
         kind = KINDS[self.kind]
         options, recipe = asdict(self.options), self.recipe
         users = recipe.user_slots if recipe.user_slots > recipe.rf_chains else None
+        observed = None if recipe.observed is None else recipe.observed.nonzero()[0].tolist()
         known: dict[str, Any] = {
-            "format_version": 1 if recipe.setting == Setting(SUM_RATE.name) else 2,
+            "format_version": 1 if recipe.setting == Setting(SUM_RATE.name) and not observed else 2,
+            "observed": observed,
             "objective": recipe.objective,
             "problem_features": list(recipe.setting.features),
             "users": users,

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaspd.errors import InputError
+from jaspd.errors import InputError, require_library
 from jaspd.farm.ray.cluster import ray_session
-from jaspd.learn.kinds import KINDS, require_library
+from jaspd.learn.kinds import KINDS
 from jaspd.paper.folder import Folder
 from jaspd.paper.settings import FULL, QUICK
 from jaspd.progress import Progress, say

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from jaspd.arrays import IntArray
-from jaspd.errors import InputError, require_whole, unknown
+from jaspd.errors import InputError, require_library, require_whole, unknown
 from jaspd.learn.card import Card
 from jaspd.learn.evaluation import Evaluation, stream
-from jaspd.learn.kinds import KINDS, require_library
+from jaspd.learn.kinds import KINDS
 from jaspd.learn.model import require_problem, require_sizes
 from jaspd.learn.model_files import PathLike, read_card
 from jaspd.learn.observation import ESTIMATORS, baseline_names, selector_for

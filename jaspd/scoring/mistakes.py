@@ -36,7 +36,7 @@ def refuse_mistakes(
     if maybe_one_based and given.antennas is not None:
         first = given.antennas[:, 0]
         lower = subsets.mask(np.maximum(first - 1, -1))
-        gain = (lower & labels).sum(axis=1) - (subsets.mask(first) & labels).sum(axis=1)
+        gain = _shared(lower, labels) - _shared(subsets.mask(first), labels)
         if _errors_above_0(gain) > _LIKELY or (lower == labels).all():
             raise InputError(
                 "these antennas look 1-based: none is 0, and one lower they fit the labels far "

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from jaspd.arrays import IntArray, groups
 from jaspd.errors import InputError, unknown
 from jaspd.store.columns import schema_for
 from jaspd.store.io.storage import Storage
@@ -51,6 +52,7 @@ class Dataset(Rows):
         self.recipe = manifest.recipe
         self.split = split
         self._checked: set[str] = set()
+        self._in_hand: dict[int, pa.Table] = {}
 
     def __len__(self) -> int:
         return self.manifest.counts[self.split or "samples"]
@@ -107,6 +109,19 @@ class Dataset(Rows):
     def _read(self, columns: list[str]) -> pa.Table:
         shards = (self.read_shard(shard, columns) for shard in self.manifest.shards)
         return pa.concat_tables([self._empty(columns), *shards])
+
+    def _take(self, places: IntArray) -> pa.Table:
+        """Reads only the shards that have them, and keeps the last for the next call."""
+        shards, tables = self.manifest.shards, [self._empty(self._known(None))]
+        sizes = [sum(f.rows for f in s.files if self.split in (None, f.split)) for s in shards]
+        starts = np.cumsum([0, *sizes])
+        owners = np.searchsorted(starts, places, side="right") - 1
+        for owner, at in groups(owners):
+            if (table := self._in_hand.get(owner)) is None:
+                table = self.read_shard(shards[owner]).combine_chunks()
+                self._in_hand = {owner: table}
+            tables.append(table.take(places[at] - starts[owner]))
+        return pa.concat_tables(tables).take(owners.argsort(kind="stable").argsort())
 
     def _empty(self, columns: list[str]) -> pa.Table:
         return schema_for(self.recipe).empty_table().select(columns)

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from jaspd.errors import InputError, unknown
+from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray, as_numpy
+from jaspd.errors import InputError, require_library, unknown
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.recipe.keys import Recipe
@@ -21,14 +21,21 @@ from jaspd.store.columns import (
     rate_columns,
     values_column,
 )
+from jaspd.store.loading.arrays import sample_arrays
 from jaspd.store.samples import arguments_of
 
 if TYPE_CHECKING:
     import pandas
 
+    from jaspd.store.loading.torch_data import TorchData
+
 
 class Rows(ABC):
-    """Samples in order of `sample_id`. `rows["name"]` gives any column, with NaN for null."""
+    """Samples in order of `sample_id`, unless they were picked in another.
+
+    `rows["name"]` is a column, with NaN for null. `rows[i]` is the sample in place i, as a dict of
+    arrays like those of `torch`. A slice, places or a mask give a `Batch` of those rows.
+    """
 
     recipe: Recipe
 
@@ -38,8 +45,49 @@ class Rows(ABC):
     @abstractmethod
     def _read(self, columns: list[str]) -> pa.Table: ...
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        return to_array(self.to_arrow([name])[name])
+    @abstractmethod
+    def _take(self, places: IntArray) -> pa.Table: ...
+
+    @overload
+    def __getitem__(self, index: str) -> NDArray[Any]: ...
+    @overload
+    def __getitem__(self, index: int) -> dict[str, Any]: ...
+    @overload
+    def __getitem__(self, index: slice | list[int] | NDArray[Any]) -> "Batch": ...
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, str):
+            return to_array(self.to_arrow([index])[index])
+        places = _places(index, len(self))
+        rows = Batch(self.recipe, self._take(places.ravel()))
+        return rows if places.ndim else {n: v[0] for n, v in sample_arrays(rows).items()}
+
+    def __getitems__(self, places: list[int]) -> None:
+        """What torch's `DataLoader` calls. Its order would read a whole shard for each sample."""
+        raise InputError(
+            "give DataLoader the dataset's .torch(), which shuffles for itself: "
+            "DataLoader(dataset.torch(), batch_size=256)."
+        )
+
+    def torch(self, *, shuffle: bool = True, double: bool = False) -> "TorchData":
+        """These samples for `torch.utils.data.DataLoader`, with a few shards in memory at a time.
+
+        A sample is a dict of tensors: `channel` (K, N) in amplitude gains, `mask` (N,), `precoder`
+        (M, K) in sqrt(W), `value` in the objective's unit, and the rest in docs/own-network.md.
+        Each comes once an epoch, with any number of workers.
+
+        Args:
+            shuffle: A new order each epoch, which follows `torch.manual_seed`.
+            double: Keep float64 and complex128, in place of float32 and complex64.
+
+        >>> import jaspd, torch
+        >>> data = jaspd.load("datasets/paper", "train").torch()
+        >>> next(iter(torch.utils.data.DataLoader(data, batch_size=16)))["channel"].shape
+        torch.Size([16, 4, 8])
+        """
+        require_library("torch", "dataset.torch()")
+        from jaspd.store.loading.torch_data import TorchData
+
+        return TorchData(self, shuffle, double)
 
     def to_arrow(self, columns: list[str] | None = None) -> pa.Table:
         """The rows as an Arrow table: all columns, or those named."""
@@ -226,6 +274,30 @@ class Batch(Rows):
             raise InputError(f"this batch was read without the column '{min(missing)}'.")
         return self._table.select(columns)
 
+    def _take(self, places: IntArray) -> pa.Table:
+        return self._table.take(places)
+
     def take(self, index: slice | IntArray | BoolArray) -> "Batch":
         """The rows at these positions."""
         return Batch(self.recipe, self._table.take(np.arange(len(self))[index]))
+
+
+def _places(index: Any, count: int) -> IntArray:
+    """The places, from 0, that an index means. One number gives an array with no axes."""
+    if isinstance(index, slice):
+        return np.arange(*index.indices(count))
+    places = as_numpy(index)
+    if places.dtype == bool and places.shape == (count,):
+        return places.nonzero()[0]
+    if (
+        isinstance(index, tuple)
+        or places.ndim > 1
+        or (places.size and places.dtype.kind not in "iu")
+    ):
+        raise InputError(
+            f"rows take a column's name, a place, a slice, places, or a mask of {count:,}. "
+            "For several columns, use to_pandas(names)."
+        )
+    if (outside := (places < -count) | (places >= count)).any():
+        raise IndexError(f"there is no place {places[outside].flat[0]} among {count:,} samples.")
+    return np.where(places < 0, places.astype(np.int64) + count, places.astype(np.int64))

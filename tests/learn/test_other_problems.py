@@ -19,7 +19,7 @@ def made(stored):
     return lambda name, **more: stored(**PLAIN | PROBLEMS[name] | more)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if not KINDS[kind].partial])
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_model_is_trained_and_scored_as_it_selects_or_is_refused(made, name, kind, tmp_path):
     path, out = made(name), tmp_path / "model"

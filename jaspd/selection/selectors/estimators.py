@@ -12,9 +12,12 @@ _RIDGE = 1e-10
 
 
 def nearest(observed: BoolArray, seen: ComplexArray) -> ComplexArray:
-    """Each antenna takes the channel of the nearest observed one (ties: the first)."""
+    """Each antenna takes the channel of the nearest observed one (ties: the first).
+
+    It loses 1% for each step between them, so that a search prefers the original to a copy.
+    """
     distances = np.abs(np.arange(len(observed))[:, None] - observed.nonzero()[0])
-    return seen[:, distances.argmin(axis=1)]
+    return seen[:, distances.argmin(axis=1)] * 0.99 ** distances.min(axis=1)
 
 
 def covariance_of(channels: ComplexArray, observed: BoolArray) -> ComplexArray:
@@ -63,7 +66,7 @@ def sbl(observed: BoolArray, noise: float, seen: ComplexArray) -> ComplexArray:
         noise: The power of what is no plane wave on the grid, against the channel's own.
     """
     waves = plane_waves(len(observed), _COARSE * len(observed))
-    atoms, count = waves[:, observed], seen.shape[1]
+    atoms, count = waves.compress(observed, axis=1), seen.shape[1]
     outer = (atoms.conj()[:, :, None] * atoms[:, None]).reshape(len(atoms), -1).view(float)
     powers = np.full((len(seen), len(atoms)), 1 / len(atoms))
     for _ in range(_SBL_ROUNDS):

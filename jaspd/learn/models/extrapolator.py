@@ -1,0 +1,165 @@
+"""A network that estimates the channels of the antennas that are not observed.
+
+It is sparse Bayesian learning, unrolled. Each round holds a power for each direction, and so a
+covariance and an LMMSE estimate. A small convolution over the directions corrects each update.
+Antennas are then chosen for the estimate, by the same search as the baselines use.
+"""
+
+import io
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from jaspd.arrays import BoolArray, ComplexArray, IntArray
+from jaspd.learn.card import Card
+from jaspd.learn.model import Model
+from jaspd.learn.models.network import WEIGHTS, State, read_state, repeatable
+from jaspd.learn.seen import CHANNEL_COLUMNS
+from jaspd.learn.stopping import EarlyStopping
+from jaspd.learn.training_data import Split, TrainingData
+from jaspd.problem.problem import Problem
+from jaspd.selection.selectors.estimators import covariance_of, plane_waves
+from jaspd.selection.selectors.observation import Estimating
+
+ROUNDS, WIDTH, DIRECTIONS_AN_ANTENNA = 8, 12, 4
+#: An epoch is so many steps, each on so many users' channels, however large the dataset.
+EPOCHS, STEPS, ROWS = 30, 100, 48
+LEARNING_RATE = 5e-3
+_VALIDATION_ROWS, _HELD_ROWS = 1024, 256
+
+
+class Network(nn.Module):
+    """From (rows, observed antennas) channels of unit mean power, to (rows, antennas)."""
+
+    covariance: Tensor
+
+    def __init__(self, observed: BoolArray) -> None:
+        super().__init__()
+        antennas = len(observed)
+        self._places = torch.tensor(observed.nonzero()[0])
+        self._waves = torch.tensor(plane_waves(antennas, DIRECTIONS_AN_ANTENNA * antennas)).cfloat()
+        atoms = self._atoms = self._waves[:, self._places]
+        self._outer = torch.view_as_real(atoms.conj()[:, :, None] * atoms[:, None]).flatten(1)
+        # For what plane waves do not describe: the channels' own covariance, and white noise.
+        self.register_buffer("covariance", torch.zeros(antennas, antennas, dtype=torch.cfloat))
+        self.log_shares = nn.Parameter(torch.full((ROUNDS + 1, 2), -4.0))
+        self.mixers = nn.ModuleList(nn.Linear(3 * (WIDTH + 4), WIDTH) for _ in range(ROUNDS))
+        self.pools = nn.ModuleList(nn.Linear(WIDTH, WIDTH) for _ in range(ROUNDS))
+        self.steps = nn.ModuleList(nn.Linear(WIDTH, 2) for _ in range(ROUNDS))
+        for parameter in self.steps.parameters():
+            nn.init.zeros_(parameter)
+
+    def forward(self, seen: Tensor) -> Tensor:
+        """The estimate."""
+        (rows, count), directions = seen.shape, len(self._waves)
+        logs = torch.full((rows, directions), -math.log(directions))
+        state, across = torch.zeros(rows, directions, WIDTH), self.covariance[self._places]
+        for turn, (prior, noise) in enumerate(self.log_shares.exp()):
+            powers = logs.exp()
+            among = torch.view_as_complex((powers @ self._outer).view(rows, count, count, 2))
+            rest = prior * across[:, self._places] + (noise + 1e-3) * torch.eye(count)
+            inverse = torch.linalg.inv(among + rest).contiguous()
+            whitened = (seen[:, :, None] * inverse).sum(1)
+            matched = whitened @ self._atoms.mH
+            if turn == ROUNDS:
+                break
+            scale = (torch.view_as_real(inverse).flatten(1) @ self._outer.T).clamp(min=1e-3)
+            fit = (matched.real**2 + matched.imag**2) / scale
+            step = (fit + 1e-2).log()
+            inputs = torch.stack([step, fit / 4, logs / 4 + 1, powers * scale], -1)
+            state = torch.cat([state, inputs], -1)
+            state = self.mixers[turn](torch.cat([state, state.roll(1, 1), state.roll(-1, 1)], -1))
+            state = (state + self.pools[turn](state.relu().mean(1, keepdim=True))).relu()
+            shift, boldness = self.steps[turn](state).unbind(-1)
+            logs = (logs + shift + (1 + boldness) * step).clamp(-16, 2)
+        return (powers * matched) @ self._waves + prior * whitened @ across
+
+
+class Extrapolator(Model):
+    """Puts forward the one subset that is best for its estimate of the channel."""
+
+    nested = True
+
+    def __init__(self, card: Card, state: State) -> None:
+        super().__init__(card)
+        if card.antennas is None or self.observed is None:
+            raise ValueError("its observed antennas are unknown")
+        if not all(tensor.isfinite().all() for tensor in state.values()):
+            raise ValueError("its parameters are not finite")
+        with torch.random.fork_rng(devices=[]):
+            self._network = Network(self.observed)
+        self._network.load_state_dict(state)
+        self._selector = Estimating(self.observed, self._estimate)
+
+    def shortlist(self, problems: Problem, rf_chains: int, size: int) -> IntArray:
+        """See `Selector`."""
+        self._require(problems, rf_chains)
+        return self._selector.shortlist(problems, rf_chains, size)
+
+    def files(self) -> dict[str, bytes]:
+        """See `Model`."""
+        content = io.BytesIO()
+        torch.save(dict(self._network.state_dict()), content)
+        return {WEIGHTS: content.getvalue()}
+
+    @torch.no_grad()
+    def _estimate(self, seen: ComplexArray) -> ComplexArray:
+        parts = torch.tensor(seen).cfloat().split(_HELD_ROWS)
+        return torch.cat([self._network(part) for part in parts]).cdouble().numpy()
+
+
+def fit(data: TrainingData) -> Extrapolator:
+    """Train it for the least squared error on the hidden antennas. It reads no label."""
+    observed, epochs = data.recipe.observed, data.setting("epochs", EPOCHS)
+    assert observed is not None
+    shown = torch.tensor(observed)
+    held_out = next(_channels(data.validation, observed, None))[:_VALIDATION_ROWS]
+
+    def loss(channels: Tensor) -> Tensor:
+        error = (network(channels[:, shown]) - channels)[:, ~shown]
+        return (error.real**2 + error.imag**2).mean()
+
+    with repeatable(data.options.seed), data.progress(epochs, "epochs") as progress:
+        network, stopping = Network(observed), EarlyStopping(progress, epochs)
+        some = next(_channels(data.train, observed, data.options.seed)).numpy()
+        network.covariance.copy_(torch.tensor(covariance_of(some, observed)))
+        optimizer = torch.optim.Adam(network.parameters(), fused=True)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(
+            optimizer, LEARNING_RATE, epochs * STEPS, pct_start=0.1
+        )
+        batches = _endless(data, observed)
+        for _ in range(epochs):
+            for _ in range(STEPS):
+                optimizer.zero_grad()
+                loss(next(batches)).backward()
+                nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
+                optimizer.step()
+                schedule.step()
+            with torch.no_grad():
+                value = sum(loss(part).item() * len(part) for part in held_out.split(_HELD_ROWS))
+            state = {name: tensor.clone() for name, tensor in network.state_dict().items()}
+            stopping.done(value / len(held_out), state)
+    return Extrapolator(data.card(outcome=stopping.outcome), stopping.best)
+
+
+def restore(card: Card, files: dict[str, bytes]) -> Extrapolator:
+    """The model in a file."""
+    return Extrapolator(card, read_state(files))
+
+
+def _channels(split: Split, observed: BoolArray, seed: int | None) -> Iterator[Tensor]:
+    """Users' whole channels, each of unit mean power on the observed antennas."""
+    for batch in split.batches(CHANNEL_COLUMNS, seed):
+        rows = batch.channels.reshape(-1, len(observed))
+        level = np.sqrt((np.abs(rows[:, observed]) ** 2).mean(axis=1))
+        yield torch.tensor(rows[level > 0] / level[level > 0, None]).cfloat()
+
+
+def _endless(data: TrainingData, observed: BoolArray) -> Iterator[Tensor]:
+    random = np.random.default_rng(data.options.seed)
+    while True:
+        for channels in _channels(data.train, observed, int(random.integers(2**63))):
+            yield from channels[torch.randperm(len(channels))].split(ROWS)

@@ -1,0 +1,187 @@
+"""A small model-driven precoder: a network predicts each user's uplink and downlink power."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jaspd import nn  # First, since it says how to install torch.
+
+# isort: split
+import torch
+from torch import Tensor
+from torch.nn import Linear, Module, ModuleList, ReLU, Sequential
+from torch.utils.data import DataLoader
+
+from jaspd.arrays import ComplexArray, chunks
+from jaspd.errors import InputError, require_whole
+from jaspd.learn.model_files import PathLike
+from jaspd.learn.models.network import repeatable
+from jaspd.problem.problem import Problem
+from jaspd.problem.setting import ANTENNA_LIMITS, Setting
+from jaspd.progress import Progress
+from jaspd.recipe.keys import Recipe
+from jaspd.store.dataset import Dataset, load
+from jaspd.store.rows import Rows
+
+OBJECTIVES = ("sum-rate", "max-min", "energy-efficiency")
+ROUNDS, WIDTH, ROWS, LEARNING_RATE = 3, 32, 128, 1e-2
+#: The loss for each bit/s/Hz by which a user falls short of its minimum rate plus the margin.
+_PENALTY, _MARGIN = 1.0, 0.1
+
+
+class Network(Module):
+    """Refines the powers a few times. It treats all users alike, and so takes any number."""
+
+    def __init__(self, full_power: bool) -> None:
+        super().__init__()
+        self._full_power = full_power
+        self.own = ModuleList(Linear(WIDTH + 7, WIDTH) for _ in range(ROUNDS))
+        self.joint = ModuleList(
+            Sequential(Linear(3 * WIDTH, WIDTH), ReLU(), Linear(WIDTH, WIDTH), ReLU())
+            for _ in range(ROUNDS)
+        )
+        self.outputs = ModuleList(Linear(WIDTH, 3) for _ in range(ROUNDS))
+
+    def forward(self, channel: Tensor, weights: Tensor, min_rate: Tensor) -> tuple[Tensor, Tensor]:
+        """(batch, users) uplink and downlink shares of the budget, for scaled channels."""
+        real = channel.abs().amax(-1) > 0
+        gram, identity = channel @ channel.mH, torch.eye(channel.shape[1])
+        gains, count = gram.diagonal(0, 1, 2).real, real.sum(-1, keepdim=True).clamp(min=1)
+        weights = weights / weights.amax(-1, keepdim=True).clamp(min=1e-30)
+        uplink, state = real.double() / count, torch.zeros(*real.shape, WIDTH)
+        for own, joint, output in zip(self.own, self.joint, self.outputs, strict=True):
+            with torch.no_grad():  # What MMSE receivers would get at the powers so far.
+                root = uplink.sqrt()
+                errors = torch.linalg.inv(identity + root[:, :, None] * gram * root[:, None])
+                error = errors.diagonal(0, 1, 2).real.clamp(1e-30, 1)
+                coupling = errors.abs() ** 2 / (error[:, :, None] * error[:, None]) * (1 - identity)
+                coupling = coupling.float()
+                inputs = [gains.log1p() / 4, -error.log() / 2, error, uplink * count, weights]
+                inputs += [min_rate / 4, coupling.sum(-1)]
+            state = own(torch.cat([state, torch.stack(inputs, -1).float()], -1)).relu()
+            mean = ((state * real[..., None]).sum(1) / count)[:, None].expand_as(state)
+            state = joint(torch.cat([state, coupling @ state, mean], -1))
+            logits = output(state).double()
+            shares = logits[..., :2].masked_fill(~real[..., None], -1e4).softmax(1)
+            if not self._full_power:
+                spent = ((logits[..., 2] * real).sum(1, keepdim=True) / count).sigmoid()
+                shares = shares * spent[..., None]
+            uplink, downlink = shares.unbind(-1)
+        return uplink, downlink
+
+
+class LearnedPrecoder:
+    """A trained precoder. It is a solver, as in `jaspd.select(..., solver=precoder)`."""
+
+    def __init__(self, objective: str, network: Network) -> None:
+        self.objective, self.network = objective, network
+
+    def __repr__(self) -> str:
+        return f"<jaspd learned precoder for {self.objective}>"
+
+    @torch.no_grad()
+    def __call__(self, problem: Problem) -> ComplexArray:
+        """(batch, antennas, users) precoders for a budget of 1."""
+        _require(problem.setting(problem.channel.shape[2]))
+        if problem.objective.name != self.objective:
+            raise InputError(
+                f"this precoder was trained for {self.objective}, not {problem.objective.name}."
+            )
+        error = np.zeros_like(problem.weights) if problem.csi_error is None else problem.csi_error
+        arrays = problem.channel, error, problem.weights, problem.min_rate
+        beams = np.empty(problem.channel.swapaxes(1, 2).shape, dtype=np.complex128)
+        for run in chunks(len(problem), 2**16 // problem.channel.shape[1] ** 2):
+            beams[run] = _precoders(self.network, *(torch.tensor(a[run]) for a in arrays))[0]
+        return beams
+
+    def precoders(self, rows: Rows) -> ComplexArray:
+        """(samples, M, max(K, M)) precoders on the labels' antennas, in sqrt(W), for `score`."""
+        return self(rows.problem().restrict(rows.antennas)) * np.sqrt(rows.power)[:, None, None]
+
+
+def train_precoder(
+    dataset: PathLike | Dataset, *, steps: int = 2000, seed: int = 0, quiet: bool = False
+) -> LearnedPrecoder:
+    """Fit a precoder to the training split, on each label's antennas.
+
+    It first imitates the labels' powers, which leads it to the right users to serve, and then
+    raises the objective itself. Minimum rates are a penalty, so it can miss them.
+
+    Args:
+        dataset: A dataset, its folder or its URI.
+        steps: Of the optimizer, each on 128 samples.
+        seed: Decides all that is drawn.
+        quiet: Show no progress.
+
+    >>> import jaspd
+    >>> precoder = train_precoder("datasets/paper", steps=5, quiet=True)
+    >>> precoder.precoders(jaspd.load("datasets/paper", "test")).shape[1:]
+    (4, 4)
+    """
+    require_whole("steps", steps)
+    require_whole("seed", seed, least=0)
+    rows = load(dataset, "train")
+    recipe = rows.recipe
+    _require(recipe.setting)
+    if not any(batch.feasible.any() for batch in rows.batches(columns=["feasible"])):
+        raise InputError(f"{rows.storage} has no training rows with a label.")
+    with repeatable(seed), Progress("training a precoder", steps, "steps", quiet=quiet) as progress:
+        network = Network(full_power=not recipe.goal.counts_circuits)
+        optimizer = torch.optim.Adam(network.parameters(), LEARNING_RATE, fused=True)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, steps)
+        for step, batch in zip(range(steps), _endless(rows), strict=False):
+            optimizer.zero_grad()
+            _loss(network, batch, recipe, math.exp(-5 * step / steps)).backward()
+            torch.nn.utils.clip_grad_norm_(network.parameters(), 0.1, foreach=True)
+            optimizer.step()
+            schedule.step()
+            progress.update(step + 1)
+    return LearnedPrecoder(recipe.objective, network)
+
+
+def _require(setting: Setting) -> None:
+    if setting.objective not in OBJECTIVES or ANTENNA_LIMITS in setting.features:
+        raise InputError(
+            f"the learned precoder does not serve {setting}. It learns {', '.join(OBJECTIVES)} "
+            "under a total budget."
+        )
+
+
+def _endless(rows: Dataset) -> Iterator[dict[str, Tensor]]:
+    loader = DataLoader(rows.torch(double=True), batch_size=ROWS)
+    while True:
+        for batch in loader:
+            if (labelled := batch["feasible"]).any():
+                yield batch if labelled.all() else {n: v[labelled] for n, v in batch.items()}
+
+
+def _precoders(
+    network: Network, channel: Tensor, error: Tensor, weights: Tensor, min_rate: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    powers = network(channel / (1 + error).sqrt()[..., None], weights, min_rate)
+    return nn.precoder_from_powers(channel, *powers, noise=1, csi_error=error), *powers
+
+
+def _loss(network: Network, batch: dict[str, Tensor], recipe: Recipe, imitation: float) -> Tensor:
+    power, weights, min_rate = batch["power"], batch["weights"], batch["min_rate"]
+    # The chosen antennas are sounded, even where selectors see only others.
+    chosen = nn.select_antennas(batch.get("full_channel", batch["channel"]), batch["antennas"])
+    channel = chosen * (power / batch["noise"]).sqrt()[:, None, None]
+    error = batch.get("scaled_csi_error", torch.zeros_like(weights))
+    beams, *shares = _precoders(network, channel, error, weights, min_rate)
+    rates = nn.user_rates(channel, beams, noise=1, csi_error=error)
+    if recipe.goal.counts_circuits:
+        costs: Any = {"circuit_power": recipe.circuit_power_w}
+        costs["amplifier_efficiency"] = recipe.amplifier_efficiency
+        value = nn.energy_efficiency(rates, beams * power.sqrt()[:, None, None], weights, **costs)
+    else:
+        value = (nn.least_rate if recipe.objective == "max-min" else nn.sum_rate)(rates, weights)
+    shortfall = ((min_rate + _MARGIN - rates).relu() * (min_rate > 0)).sum(-1)
+    loss = _PENALTY * shortfall.mean() - value.sum() / batch["value"].sum().clamp(min=1e-300)
+    for share, name in zip(shares, ("uplink_power", "downlink_power"), strict=True):
+        if name in batch:
+            wanted = batch[name] / power[:, None]
+            loss = loss + imitation * (share - wanted * (share + 1e-9).log()).sum(-1).mean()
+    return loss

@@ -1,0 +1,267 @@
+"""Differentiable rates, objectives, projections and precoders, as plain torch functions.
+
+Leading axes are batch axes. A channel is (..., users, antennas), in amplitude gains, and a precoder
+(..., antennas, users), in sqrt(W); user k receives h_k w. With scaled channels, power = noise = 1.
+Results have the device and the precision of their inputs.
+"""
+
+import math
+from typing import Any
+
+from jaspd.errors import InputError, require_library
+
+require_library("torch", "jaspd.nn")
+
+import torch  # noqa: E402
+from torch import Tensor  # noqa: E402
+
+__all__ = [
+    "capacity",
+    "energy_efficiency",
+    "least_rate",
+    "precoder_from_powers",
+    "project",
+    "select_antennas",
+    "sinrs",
+    "sum_rate",
+    "transmit_power",
+    "user_rates",
+]
+
+Values = Tensor | float
+
+
+def select_antennas(channel: Tensor, antennas: Tensor) -> Tensor:
+    """The (..., users, M) channel of (..., M) antennas, counted from 0. Antenna -1 gives zeros.
+
+    >>> select_antennas(torch.tensor([[1.0, 2.0, 3.0]]), torch.tensor([2, 0])).tolist()
+    [[3.0, 1.0]]
+    """
+    places = antennas.to(channel.device, torch.long)[..., None, :].expand(*channel.shape[:-1], -1)
+    return channel.gather(-1, places.clamp(min=0)) * (places >= 0)
+
+
+def transmit_power(precoder: Tensor) -> Tensor:
+    """||W||_F^2 of (..., antennas, users) precoders: (...), in W. `min-power` minimises it.
+
+    >>> transmit_power(torch.eye(2) * 0.5).item()
+    0.5
+    """
+    return _squared(precoder).sum((-2, -1))
+
+
+def sinrs(
+    channel: Tensor, precoder: Tensor, *, noise: Values, csi_error: Values | None = None
+) -> Tensor:
+    """Each user's |h_k w_k|^2 / (sum_{i != k} |h_k w_i|^2 + csi_error_k ||W||^2 + noise).
+
+    Args:
+        channel: (..., users, antennas), amplitude gains.
+        precoder: (..., antennas, users), in sqrt(W).
+        noise: (...), in W.
+        csi_error: (..., users), the variance of each entry's error, if `channel` is an estimate.
+
+    Returns:
+        (..., users), as ratios.
+
+    >>> sinrs(torch.eye(2), torch.ones(2, 2), noise=1).tolist()
+    [0.5, 0.5]
+    """
+    if channel.ndim < 2 or precoder.shape[-2:] != channel.shape[:-3:-1]:
+        raise InputError(
+            f"a channel of shape {tuple(channel.shape)} is users by antennas, so its precoder is "
+            f"antennas by users, and not {tuple(precoder.shape)}. See select_antennas."
+        )
+    kind = torch.promote_types(channel.dtype, precoder.dtype)
+    received = _squared(channel.to(kind) @ precoder.to(kind))
+    own = torch.eye(received.shape[-1], dtype=torch.bool, device=received.device)
+    # Summed apart from the signal: subtracting it from a total loses the interference at high SNR.
+    interference = received.masked_fill(own, 0).sum(-1)
+    floor = _noise(received, noise, csi_error, transmit_power(precoder))
+    return received.diagonal(0, -2, -1) / (interference + floor)
+
+
+def user_rates(
+    channel: Tensor, precoder: Tensor, *, noise: Values, csi_error: Values | None = None
+) -> Tensor:
+    """Each user's log2(1 + SINR): (..., users), in bit/s/Hz. Arguments are as in `sinrs`.
+
+    >>> user_rates(torch.eye(2), torch.eye(2), noise=1).tolist()
+    [1.0, 1.0]
+    """
+    return torch.log1p(sinrs(channel, precoder, noise=noise, csi_error=csi_error)) / math.log(2)
+
+
+def sum_rate(rates: Tensor, weights: Values = 1.0) -> Tensor:
+    """The objective `sum-rate` of (..., users) rates and weights: (...), in bit/s/Hz.
+
+    >>> sum_rate(torch.tensor([1.0, 2.0]), torch.tensor([2.0, 1.0])).item()
+    4.0
+    """
+    return (_like(weights, rates) * rates).sum(-1)
+
+
+def least_rate(rates: Tensor, weights: Values = 1.0) -> Tensor:
+    """The objective `max-min`, min_k r_k / weight_k: (...), in bit/s/Hz.
+
+    Both are (..., users). Users of weight 0 are left out, so pass the weights of a padded batch.
+
+    >>> least_rate(torch.tensor([3.0, 2.0, 0.0]), torch.tensor([2.0, 1.0, 0.0])).item()
+    1.5
+    """
+    weights = _like(weights, rates)
+    return torch.where(weights > 0, rates / _or_one(weights), math.inf).amin(-1)
+
+
+def energy_efficiency(
+    rates: Tensor,
+    precoder: Tensor,
+    weights: Values = 1.0,
+    *,
+    circuit_power: Values,
+    amplifier_efficiency: Values = 1.0,
+) -> Tensor:
+    """The sum rate over ||W||^2 / amplifier_efficiency + circuit_power: (...), in bit/s/Hz per W.
+
+    Args:
+        rates, weights: (..., users), the first in bit/s/Hz.
+        precoder: (..., antennas, users), in sqrt(W), and so not scaled.
+        circuit_power, amplifier_efficiency: (...), the first in W.
+
+    >>> energy_efficiency(torch.ones(2), torch.eye(2), circuit_power=2).item()
+    0.5
+    """
+    spent = transmit_power(precoder)
+    consumed = spent / _each("amplifier_efficiency", amplifier_efficiency, precoder)
+    return sum_rate(rates, weights) / (consumed + _each("circuit_power", circuit_power, precoder))
+
+
+def capacity(
+    channel: Tensor, precoder: Tensor, *, noise: Values, csi_error: Values | None = None
+) -> Tensor:
+    """log2 det(I + H W W^H H^H / noise), for one receiver: (...), in bit/s/Hz.
+
+    Arguments are as in `sinrs`, with any number of streams. The objective `capacity` has
+    W = I sqrt(power / M); a diagonal W of a soft mask's roots makes the choice differentiable.
+
+    >>> round(capacity(torch.eye(2), torch.eye(2), noise=1).item(), 3)
+    2.0
+    """
+    kind = torch.promote_types(channel.dtype, precoder.dtype)
+    heard = channel.to(kind) @ precoder.to(kind)
+    heard = heard / _noise(heard, noise, csi_error, transmit_power(precoder)).sqrt()[..., None]
+    identity = torch.eye(heard.shape[-2], dtype=kind, device=heard.device)
+    stacked = torch.cat([heard.mH, identity.expand(*heard.shape[:-2], -1, -1)], -2)
+    return _squared(torch.linalg.qr(stacked).R.diagonal(0, -2, -1)).log2().sum(-1)
+
+
+def project(
+    precoder: Tensor,
+    *,
+    power: Values,
+    antenna_power: Values | None = None,
+    group_size: int = 1,
+    antennas: Tensor | None = None,
+) -> Tensor:
+    """The nearest precoder, in the Frobenius norm, that keeps the power limits.
+
+    Args:
+        precoder: (..., antennas, users), in sqrt(W).
+        power: (...), the budget, in W.
+        antenna_power: (...), the most that each antenna, or each group, may send, in W.
+        group_size: How many adjacent antennas of the array share that limit.
+        antennas: (..., antennas), each row's place in the array. Groups need it: for the whole
+            array, pass `torch.arange(N)`.
+
+    >>> round(transmit_power(project(torch.ones(2, 2), power=1)).item(), 3)
+    1.0
+    """
+    each, budget = _squared(precoder).sum(-1), _each("power", power, precoder)[..., None]
+    if antenna_power is None:
+        if group_size != 1:
+            raise InputError("group_size has no effect without antenna_power.")
+        return precoder * (each.sum(-1, keepdim=True) / budget).clamp(min=1).rsqrt()[..., None]
+    together = each
+    if group_size != 1:
+        if antennas is None:
+            raise InputError("group_size needs antennas, to tell which rows share a group.")
+        group = antennas.to(each.device) // group_size
+        together = ((group[..., :, None] == group[..., None, :]) * each[..., None, :]).sum(-1)
+    load = together / _each("antenna_power", antenna_power, precoder)[..., None]
+    # Each row's power is multiplied by min(t, 1 / load). The rows held by their own limit are
+    # those of the highest loads, and of all such sets the true one allows the highest t.
+    ordered, order = load.sort(-1, descending=True)
+    powers = each.expand_as(load).gather(-1, order)
+    held = powers / _or_one(ordered)
+    left, free = budget - (held.cumsum(-1) - held), powers.flip(-1).cumsum(-1).flip(-1)
+    shrink = (left / _or_one(torch.maximum(free, left))).amax(-1, keepdim=True)
+    return precoder * torch.maximum(1 / shrink, load).rsqrt()[..., None]
+
+
+def precoder_from_powers(
+    channel: Tensor,
+    uplink: Tensor,
+    downlink: Tensor,
+    *,
+    noise: Values,
+    csi_error: Values | None = None,
+) -> Tensor:
+    """w_k = sqrt(p_k) v_k / ||v_k||, with v_k = (I + sum_i q_i h_i^H h_i / noise)^-1 h_k^H.
+
+    By uplink-downlink duality, every optimal precoder under a total budget has this form.
+
+    Args:
+        channel: (..., users, antennas), amplitude gains.
+        uplink, downlink: (..., users), q and p, in W; neither may be negative.
+        noise, csi_error: As in `sinrs`.
+
+    Returns:
+        (..., antennas, users), in sqrt(W). A user whose channel is zero gets no power.
+
+    >>> half = torch.tensor([0.5, 0.5])
+    >>> precoder = precoder_from_powers(torch.eye(2), half, half, noise=0.5)
+    >>> round(sum_rate(user_rates(torch.eye(2), precoder, noise=0.5)).item(), 3)
+    2.0
+    """
+    uplink, downlink = _like(uplink, channel), _like(downlink, channel)
+    if not uplink.shape[-1:] == downlink.shape[-1:] == channel.shape[-2:-1]:
+        raise InputError(f"uplink and downlink need a power for each of {channel.shape[-2]} users.")
+    rows = channel / _noise(channel, noise, csi_error, downlink.sum(-1)).sqrt()[..., None]
+    # V = H^H (I + Q H H^H)^-1. With fewer users than antennas, the antennas' own matrix would be
+    # too ill-conditioned at a high SNR.
+    identity = torch.eye(rows.shape[-2], dtype=rows.dtype, device=rows.device)
+    beams = torch.linalg.solve(identity + rows @ rows.mH * uplink[..., None, :], rows).mH
+    beams = beams / _or_one(beams.detach().abs().amax(-2, keepdim=True))
+    lengths = _or_one(_squared(beams).sum(-2))
+    # A root's slope at 0 is infinite, and would make every gradient NaN.
+    amplitude = torch.where(downlink == 0, 0, downlink.where(downlink != 0, 1).sqrt())
+    return beams * (amplitude * lengths.rsqrt())[..., None, :]
+
+
+def _squared(values: Tensor) -> Tensor:
+    return values.real**2 + values.imag**2 if values.is_complex() else values**2
+
+
+def _or_one(values: Tensor) -> Tensor:
+    return values.where(values > 0, 1)
+
+
+def _like(values: Any, other: Tensor) -> Tensor:
+    return torch.as_tensor(values, dtype=other.real.dtype, device=other.device)
+
+
+def _each(name: str, values: Values, matrices: Tensor) -> Tensor:
+    """A value for each matrix. More axes would broadcast, and give a wrong number silently."""
+    values = _like(values, matrices)
+    if values.ndim > matrices.ndim - 2:
+        raise InputError(
+            f"{name} has shape {tuple(values.shape)}, but takes one number, or one for each sample "
+            f"of a batch of shape {tuple(matrices.shape[:-2])}."
+        )
+    return values
+
+
+def _noise(matrices: Tensor, noise: Values, csi_error: Values | None, spent: Tensor) -> Tensor:
+    """(..., users or 1): the noise, with what the channel's error adds at the power spent."""
+    floor = _each("noise", noise, matrices)[..., None]
+    return floor if csi_error is None else floor + _like(csi_error, matrices) * spent[..., None]

@@ -1,0 +1,153 @@
+"""A dataset for torch's `DataLoader`."""
+
+from collections.abc import Iterator, MutableMapping
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import torch
+from torch import Tensor
+from torch.utils.data import IterableDataset, get_worker_info
+from torch.utils.data._utils.collate import collate, default_collate_fn_map
+
+from jaspd.arrays import chunks
+from jaspd.store.columns import row_bytes
+from jaspd.store.dataset import Dataset
+from jaspd.store.loading.arrays import sample_arrays, sample_columns
+from jaspd.store.rows import Batch, Rows
+
+#: Shards are shuffled together until they have so many rows, or so many bytes.
+_MIXED_ROWS, _MIXED_BYTES = 2**15, 2**25
+#: About how many channel entries become tensors at once.
+_ENTRIES = 2**17
+#: With fewer shards than this for each worker, all workers read every shard and share its rows.
+_SHARDS_A_WORKER = 4
+_SINGLE = {"f": np.float32, "c": np.complex64}
+
+Block = dict[str, Any]
+
+
+class Sample(MutableMapping[str, Any]):
+    """One sample's tensors, used as a dict. They are made only if it is looked into.
+
+    Making them for each sample, only to stack them again, would take most of a loader's time.
+    """
+
+    __slots__ = ("block", "row", "tensors")
+
+    def __init__(self, block: Block, row: int) -> None:
+        self.block, self.row = block, row
+        self.tensors: dict[str, Any] | None = None
+
+    def _made(self) -> dict[str, Any]:
+        if self.tensors is None:
+            self.tensors = {name: torch.tensor(v[self.row]) for name, v in self.block.items()}
+        return self.tensors
+
+    def __getitem__(self, name: str) -> Any:
+        return self._made()[name]
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        self._made()[name] = value
+
+    def __delitem__(self, name: str) -> None:
+        del self._made()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._made())
+
+    def __len__(self) -> int:
+        return len(self._made())
+
+    def __repr__(self) -> str:
+        return repr(self._made())
+
+    def __reduce__(self) -> Any:
+        """A copy or a pickle is a plain dict, which leaves the other samples behind."""
+        return dict, (self._made(),)
+
+
+def _collate(samples: list[Any], *, collate_fn_map: Any = None) -> dict[str, Tensor]:
+    runs: list[list[Any]] = []
+    block, stop = None, -1
+    for sample in samples:
+        if type(sample) is not Sample or sample.tensors is not None:
+            return collate([dict(each) for each in samples], collate_fn_map=collate_fn_map)
+        if sample.block is not block or sample.row != stop:
+            runs.append([block := sample.block, sample.row, 0])
+        runs[-1][2] = stop = sample.row + 1
+    return {
+        name: torch.from_numpy(np.concatenate([block[name][a:b] for block, a, b in runs]))
+        for name in runs[0][0]
+    }
+
+
+# The way to extend `default_collate` that its documentation gives.
+default_collate_fn_map[Sample] = _collate
+
+
+class TorchData(IterableDataset[Sample]):
+    """See `Rows.torch`."""
+
+    def __init__(self, rows: Rows, shuffle: bool, double: bool) -> None:
+        if isinstance(rows, Dataset):  # Without the columns that it may have cached.
+            rows = Dataset(rows.storage, rows.manifest, rows.split)
+        self._rows, self._shuffle, self._double, self._epoch = rows, shuffle, double, 0
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[Sample]:
+        worker, random = get_worker_info(), None
+        if self._shuffle and worker is None:
+            random = np.random.default_rng(int(torch.randint(2**62, ())))
+        elif self._shuffle and worker is not None:
+            # All workers must draw alike. Persistent ones keep their seed, and so count epochs.
+            self._epoch += 1
+            random = np.random.default_rng([worker.seed - worker.id, self._epoch])
+        share = (0, 1) if worker is None else (worker.id, worker.num_workers)
+        return self._samples(random, *share)
+
+    def _samples(
+        self, random: np.random.Generator | None, worker: int, workers: int
+    ) -> Iterator[Sample]:
+        recipe = self._rows.recipe
+        for table in self._mixed(self._tables(random, worker, workers)):
+            order = np.arange(len(table)) if random is None else random.permutation(len(table))
+            for run in chunks(len(table), _ENTRIES // (recipe.user_slots * recipe.antennas)):
+                block = sample_arrays(Batch(recipe, table.take(order[run])))
+                if not self._double:
+                    block = {n: np.asarray(v, _SINGLE.get(v.dtype.kind)) for n, v in block.items()}
+                yield from map(Sample, repeat(block), range(run.stop - run.start))
+
+    def _tables(
+        self, random: np.random.Generator | None, worker: int, workers: int
+    ) -> Iterator[pa.Table]:
+        """This worker's part of each shard."""
+        rows, columns = self._rows, sample_columns(self._rows.recipe)
+        if isinstance(rows, Dataset):
+            shards = rows.manifest.shards
+            order = np.arange(len(shards)) if random is None else random.permutation(len(shards))
+            if len(shards) >= _SHARDS_A_WORKER * workers:
+                order, worker, workers = order[worker::workers], 0, 1
+            tables: Any = (rows.read_shard(shards[at], columns) for at in order)
+        else:
+            tables = [rows.to_arrow(columns)]
+        # Seeded here, since the workers' own generators part ways once they shuffle their rows.
+        dealer = None if random is None else np.random.default_rng(random.integers(2**62))
+        for table in tables:
+            if workers > 1:
+                deck = np.arange(len(table)) if dealer is None else dealer.permutation(len(table))
+                table = table.take(deck[worker::workers])
+            yield table
+
+    def _mixed(self, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+        enough, held = min(_MIXED_ROWS, _MIXED_BYTES // row_bytes(self._rows.recipe)), []
+        for table in tables:
+            held.append(table)
+            if sum(map(len, held)) >= enough:
+                joined, held = pa.concat_tables(held).combine_chunks(), []
+                yield joined
+        if held:
+            yield pa.concat_tables(held).combine_chunks()

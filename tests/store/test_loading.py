@@ -1,0 +1,138 @@
+"""Indexing a dataset, and feeding it to torch."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from torch.utils.data import DataLoader, default_collate
+
+import jaspd
+from jaspd import nn
+from jaspd.store.loading import torch_data
+from tests.support.problems import PLAIN, PROBLEMS
+
+SMALL = {"samples": 900, "antennas": 5, "rf_chains": 3, "noise_dbm_per_hz": -106}
+
+
+@pytest.fixture
+def rows(stored):
+    return jaspd.load(stored(**SMALL, shard_rows=100), "train")
+
+
+def whole(rows, **options):
+    return next(iter(DataLoader(rows.torch(shuffle=False, **options), batch_size=len(rows))))
+
+
+@pytest.mark.parametrize(
+    ("workers", "persistent", "shard_rows"), [(0, False, 100), (2, False, 100), (2, True, 400)]
+)
+def test_each_sample_comes_once_an_epoch_in_a_new_order(
+    stored, monkeypatch, workers, persistent, shard_rows
+):
+    monkeypatch.setattr(torch_data, "_MIXED_ROWS", 150)
+    path = stored(**SMALL, shard_rows=shard_rows)
+    rows, everything = jaspd.load(path, "train"), jaspd.load(path)
+    data = pickle.loads(pickle.dumps(rows.torch(double=True)))
+    loader = DataLoader(data, batch_size=190, num_workers=workers, persistent_workers=persistent)
+    orders = []
+    for _ in range(2):
+        batches = list(loader)
+        ids, channels = (torch.cat([b[n] for b in batches]) for n in ("sample_id", "channel"))
+        assert sorted(ids.tolist()) == rows.sample_ids.tolist()
+        np.testing.assert_array_equal(channels, everything.channels[ids])
+        orders.append(ids)
+    assert (orders[0] == orders[1]).float().mean() < 0.05
+
+
+def test_the_order_follows_torchs_seed(rows):
+    def first(seed):
+        torch.manual_seed(seed)
+        return next(iter(DataLoader(rows.torch(), batch_size=20)))["sample_id"].tolist()
+
+    assert first(1) == first(1) != first(2)
+
+
+def test_the_first_batch_reads_only_a_few_shards(rows, monkeypatch):
+    monkeypatch.setattr(torch_data, "_MIXED_ROWS", 150)
+    read, real = [], jaspd.Dataset.read_shard
+    monkeypatch.setattr(jaspd.Dataset, "read_shard", lambda *a: read.append(1) or real(*a))
+    next(iter(rows.torch()))
+    assert len(read) == 2
+
+
+def test_a_sample_acts_as_a_dict_and_edits_reach_the_batch(rows):
+    samples, batch = list(rows.torch(shuffle=False)), whole(rows)
+    picked = default_collate([samples[i] for i in (5, 2, 3)])
+    assert picked["channel"].dtype == torch.complex64
+    torch.testing.assert_close(picked, {n: v[[5, 2, 3]] for n, v in batch.items()}, equal_nan=True)
+    samples[1]["mask"] *= 2
+    assert default_collate(samples[:2])["mask"].amax(1).tolist() == [1, 2]
+    assert dict(samples[0]).keys() == batch.keys() == rows[0].keys()
+    assert next(iter(DataLoader(rows.torch(), batch_size=None))).keys() == batch.keys()
+
+
+KINDS = PROBLEMS | {
+    "uneven": {"users": "1:2", "weights": "0.2:2", "min_rate": "0:3", "power_dbm": "20:40"},
+    "one user": {"users": 1},
+    "high SNR": {"snr_db": 70, "correlation": 0.9},
+    "low SNR": {"snr_db": -15},
+    "estimated least power": PROBLEMS["min-power"] | {"csi_nmse_db": -20},
+    "zero forcing": {"solver": "zf"},
+}
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.extended] * (n == "past 2^63")) for n in KINDS]
+)
+def test_a_labels_powers_rebuild_its_rates(stored, name):
+    rows = jaspd.load(stored(**PLAIN | KINDS[name]))
+    batch = whole(rows, double=True)
+    assert batch["channel"].shape[1] == rows.users.max()
+    assert ("label" in batch) == (name != "past 2^63")
+    chosen = nn.select_antennas(batch["channel"], batch["antennas"])
+    link = {"noise": batch["noise"], "csi_error": batch.get("csi_error")}
+    if name == "capacity":
+        np.testing.assert_allclose(nn.capacity(chosen, batch["precoder"], **link), rows.values)
+    else:
+        scaled = nn.select_antennas(batch["scaled_channel"], batch["antennas"])
+        error = batch.get("scaled_csi_error")
+        rates = nn.user_rates(scaled, batch["scaled_precoder"], noise=1, csi_error=error)
+        np.testing.assert_allclose(rates, batch["user_rates"], atol=1e-9)
+    if name in ("capacity", "antenna limits", "zero forcing"):
+        assert "uplink_power" not in batch
+        return
+    powers = batch["uplink_power"], batch["downlink_power"]
+    np.testing.assert_allclose(powers[0].sum(1), powers[1].sum(1), 1e-8)
+    rates = nn.user_rates(chosen, nn.precoder_from_powers(chosen, *powers, **link), **link)
+    np.testing.assert_allclose(rates, batch["user_rates"], atol=1e-6)
+
+
+def test_a_dataset_of_the_first_format_loads_in_single_precision():
+    batch = whole(jaspd.load(Path(__file__).parents[1] / "fixtures/format-1/every-rate"))
+    chosen, noise = nn.select_antennas(batch["channel"], batch["antennas"]), batch["noise"]
+    beams = nn.precoder_from_powers(
+        chosen, batch["uplink_power"], batch["downlink_power"], noise=noise
+    )
+    np.testing.assert_allclose(
+        nn.user_rates(chosen, beams, noise=noise), batch["user_rates"], atol=1e-3
+    )
+
+
+def test_rows_index_like_an_array(rows):
+    mask = rows.users == 2
+    for index in (slice(70, 250), slice(None, None, -7), [700, 3, -1, 3], mask, []):
+        picked = rows[index]
+        np.testing.assert_array_equal(picked.channels, rows.channels[index])
+        np.testing.assert_array_equal(picked[1::2].sample_ids, rows.sample_ids[index][1::2])
+    np.testing.assert_array_equal(rows[torch.tensor([90, 2])]["label"], rows.labels[[90, 2]])
+    np.testing.assert_array_equal(rows[-2]["precoder"], rows.precoders[-2])
+    assert [sample["sample_id"] for sample in rows[:3]] == rows.sample_ids[:3].tolist()
+    with pytest.raises(IndexError, match="no place 720"):
+        rows[720]
+    for index in (1.5, ["label"], mask[1:], (0, 1)):
+        with pytest.raises(jaspd.InputError, match="a column's name, a place"):
+            rows[index]
+    with pytest.raises(jaspd.InputError, match=r"dataset\.torch\(\)"):
+        next(iter(DataLoader(rows, batch_size=4)))

@@ -1,0 +1,103 @@
+"""jaspd.nn against NumPy, a general solver, and finite differences."""
+
+import numpy as np
+import pytest
+import torch
+from scipy.optimize import minimize
+from torch.autograd import gradcheck
+
+import jaspd
+from jaspd import nn
+
+RANDOM = np.random.default_rng(0)
+CHANNEL, PRECODER = (RANDOM.normal(size=(5, *shape, 2)) @ [1, 1j] for shape in ((3, 4), (4, 3)))
+NOISE, WEIGHTS = 10.0 ** np.linspace(-6, 2, 5), RANDOM.uniform(0.5, 2, (5, 3))
+ERROR = RANDOM.uniform(0, 0.1, (5, 3))
+CIRCUITS = {"circuit_power": 0.7, "amplifier_efficiency": 0.4}
+GROUPS = {"antenna_power": 4.0, "group_size": 2, "antennas": torch.tensor([5, 0, 4, 2])}
+
+
+def objectives(channel, precoder, **link):
+    rates = nn.user_rates(channel, precoder, **link)
+    return {
+        "sum-rate": nn.sum_rate(rates, WEIGHTS),
+        "max-min": nn.least_rate(rates, WEIGHTS),
+        "min-power": nn.transmit_power(precoder),
+        "energy-efficiency": nn.energy_efficiency(rates, precoder, WEIGHTS, **CIRCUITS),
+        "capacity": nn.capacity(channel, precoder, **link),
+    }
+
+
+@pytest.mark.parametrize("error", [0 * ERROR, ERROR])
+def test_objectives_are_numpys(error):
+    link = {"noise": NOISE, "csi_error": error}
+    found = objectives(torch.tensor(CHANNEL), torch.tensor(PRECODER), **link)
+    more = {"energy-efficiency": CIRCUITS, "min-power": {"min_rate": 1}}
+    for name, value in found.items():
+        keys = more.get(name, {}) | ({} if name == "capacity" else {"weights": WEIGHTS})
+        wanted = jaspd.measure(CHANNEL, PRECODER, power=3, objective=name, **link, **keys)
+        np.testing.assert_allclose(value, wanted.value, 1e-10)
+
+
+def everything(channel, precoder, uplink, downlink):
+    link = {"noise": NOISE + 0.1, "csi_error": ERROR}
+    return (
+        *objectives(channel, precoder, **link).values(),
+        nn.select_antennas(channel, GROUPS["antennas"][1:2].expand(5, 1)),
+        nn.precoder_from_powers(channel, uplink, downlink, **link),
+        nn.project(precoder, power=20),
+        nn.project(precoder, power=10, **GROUPS),
+    )
+
+
+INPUTS = CHANNEL, PRECODER, WEIGHTS, WEIGHTS[::-1].copy()
+
+
+def test_gradients_are_finite_differences():
+    assert gradcheck(
+        everything, [torch.tensor(v, requires_grad=True) for v in INPUTS], fast_mode=True
+    )
+
+
+def test_padded_users_leave_gradients_finite():
+    inputs = [torch.tensor(v) for v in INPUTS]
+    inputs[0][:, 2] = inputs[1][..., 2] = inputs[1][:, 3] = inputs[2][:, 2] = inputs[3][:, 1:] = 0
+    sum(v.real.sum() for v in everything(*(v.requires_grad_() for v in inputs))).backward()
+    assert all(v.grad.isfinite().all() for v in inputs)
+
+
+def test_results_stay_on_the_device_and_at_the_precision():
+    single = [
+        torch.tensor(v).to(torch.cfloat if np.iscomplexobj(v) else torch.float) for v in INPUTS
+    ]
+    results = everything(*(v.to("meta") for v in single))
+    assert {(v.device.type, v.real.dtype) for v in results} == {("meta", torch.float)}
+
+
+@pytest.mark.parametrize("power", [2, 10, 100])
+def test_a_projection_is_the_nearest_precoder_within_the_limits(power):
+    groups = [[0, 2], [1], [3]]
+    found = nn.project(torch.tensor(PRECODER), power=power, **GROUPS).numpy()
+    for given, projected in zip(PRECODER, found, strict=True):
+        lengths = np.linalg.norm(given, axis=1)
+
+        def slack(x):
+            return [power - x @ x, *(4 - x[g] @ x[g] for g in groups)]
+
+        best = minimize(
+            lambda x, lengths=lengths: np.sum((x - lengths) ** 2),
+            np.full(4, 0.1),
+            constraints={"type": "ineq", "fun": slack},
+            tol=1e-12,
+        )
+        np.testing.assert_allclose(projected, given * (best.x / lengths)[:, None], 1e-4)
+
+
+def test_shapes_that_would_broadcast_wrongly_are_refused():
+    channel, precoder = torch.tensor(CHANNEL), torch.tensor(PRECODER)
+    with pytest.raises(jaspd.InputError, match="noise has shape"):
+        nn.user_rates(channel, precoder, noise=NOISE[:, None])
+    with pytest.raises(jaspd.InputError, match="antennas by users"):
+        nn.user_rates(channel, precoder[..., :2], noise=1)
+    with pytest.raises(jaspd.InputError, match="group_size needs antennas"):
+        nn.project(precoder, power=1, antenna_power=1, group_size=2)
