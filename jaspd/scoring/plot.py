@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from jaspd.learn.evaluation import CONFIDENCE
+from jaspd.learn.evaluation import CONFIDENCE, mean_of_known
 from jaspd.scoring.compare import Comparison
 from jaspd.scoring.figures import COLUMN, PAGE, legend, paper_figure, printable, rendered, series
 from jaspd.scoring.report import reference
@@ -45,9 +45,9 @@ def as_figures(comparison: Comparison) -> dict[str, bytes]:
             axes[1].set(xscale="log", xlabel=label)
         percent_axis(axes[0], np.concatenate([e.evaluation.percent for e in comparison.entries]))
         axes[0].set_ylabel(f"{comparison.quantity.capitalize()} (% of {reference(comparison)})")
-        best = np.nan_to_num(comparison.entries[0].evaluation.best)
-        if recipe.goal.maximised and best.any():
-            unit_axis(axes[-1], best.mean(), f"Mean {recipe.goal.quantity} ({recipe.goal.unit})")
+        best, goal = comparison.entries[0].evaluation.best, recipe.goal
+        if goal.maximised and (whole := float(mean_of_known(best))) > 0:
+            unit_axis(axes[-1], whole, f"Mean {goal.quantity} ({goal.unit})")
         legend(figure, entries)
         sizes = f"{recipe.rf_chains} of {recipe.antennas} antennas"
         title = f"{printable(recipe.name)}: {sizes}, {len(best):,} samples, {CONFIDENCE:.0%} CI"
@@ -57,23 +57,26 @@ def as_figures(comparison: Comparison) -> dict[str, bytes]:
 
 def percent_axis(panel: Any, percents: Any) -> None:
     """A y axis for these percents, stretched near 100, where the good methods crowd."""
-
-    def stretch(percent: Any) -> Any:
-        return np.arcsinh((percent - 100) / _KNEE)
-
-    def shrink(height: Any) -> Any:
-        return 100 + _KNEE * np.sinh(height)
-
     shown = np.concatenate([[99, 100], percents])
-    low, high = stretch(np.nanmin(shown)), stretch(np.nanmax(shown))
-    panel.set_yscale("function", functions=(stretch, shrink))
+    low, high = _stretch(np.nanmin(shown)), _stretch(np.nanmax(shown))
+    panel.set_yscale("function", functions=(_stretch, _shrink))
     panel.set_yticks(_TICKS)
     panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    panel.set_ylim(shrink(low - 0.25), shrink(high + 0.25))
+    panel.set_ylim(_shrink(low - 0.25), _shrink(high + 0.25))
 
 
 def unit_axis(panel: Any, whole: float, label: str) -> None:
     """Read the ticks of a `percent_axis` on the right too, in the unit in which 100% is `whole`."""
-    right = panel.secondary_yaxis("right")
+    right = panel.twinx()
+    right.set_yscale("function", functions=(_stretch, _shrink))
     right.set_yticks(_TICKS, [f"{whole * tick / 100:#.4g}" for tick in _TICKS])
-    right.set_ylabel(label)
+    right.set(ylim=panel.get_ylim(), ylabel=label)
+    right.grid(False)
+
+
+def _stretch(percent: Any) -> Any:
+    return np.arcsinh((percent - 100) / _KNEE)
+
+
+def _shrink(height: Any) -> Any:
+    return 100 + _KNEE * np.sinh(height)

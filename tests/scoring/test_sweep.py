@@ -68,7 +68,9 @@ def test_the_tables_and_figures_show_what_select_finds(cli, tmp_path, figures):
     curves, cdf = figures[0].axes[0], figures[-1].axes[0]
     assert (curves.get_xlabel(), curves.get_ylabel()) == ("SNR (dB)", "Mean sum rate (bit/s/Hz)")
     np.testing.assert_allclose(curves.containers[1][0].get_ydata().tolist(), means["mean"][1::2])
-    np.testing.assert_allclose(cdf.lines[1].get_xdata()[1:], sorted(rows.get_group((5, "mine")).value))
+    np.testing.assert_allclose(
+        cdf.lines[1].get_xdata()[1:], sorted(rows.get_group((5, "mine")).value)
+    )
     for name in ("sweep", "cdf"):
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         pdf = (tmp_path / f"{name}.pdf").read_bytes()
@@ -115,7 +117,11 @@ def test_past_2_to_the_63_subsets():
 
 @pytest.mark.parametrize(
     ("vary", "keys"),
-    [("antennas=3,4,7", {}), ("rf_chains=2,3,5", {}), ("users=1,2,5", {"recipe": "paper", "qos_mbps": 0})],
+    [
+        ("antennas=3,4,7", {}),
+        ("rf_chains=2,3,5", {}),
+        ("users=1,2,5", {"recipe": "paper", "qos_mbps": 0}),
+    ],
 )
 def test_points_of_other_sizes_share_their_fading(vary, keys):
     """More to choose from can then never lower a sample's rate, as it would on other channels."""
@@ -189,7 +195,9 @@ def test_it_resumes_extends_and_repairs(mine, tmp_path, monkeypatch):
     (tmp_path / "stop").unlink()
 
     ran, solve = [], units.solve_unit
-    monkeypatch.setattr(units, "solve_unit", lambda *a: ran.append((a[0].snr_db, a[4])) or solve(*a))
+    monkeypatch.setattr(
+        units, "solve_unit", lambda *a: ran.append((a[0].snr_db, a[4])) or solve(*a)
+    )
     sweep(*arguments, "out")
     assert ran == [(60, range(30))]
     (file := tmp_path / "out/units/0/0-30.npz").write_bytes(file.read_bytes()[:-300])

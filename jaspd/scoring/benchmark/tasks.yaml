@@ -110,4 +110,4 @@ partial:
     20-db: {snr_db: 20}
   baselines: [exhaustive, random, observed, nearest, lmmse, omp, sbl]
   models:
-    extrapolator: {full: {epochs: 30}, quick: {epochs: 2}}
+    extrapolator: {full: {epochs: 20}, quick: {epochs: 2}}

@@ -1,0 +1,198 @@
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaspd
+from jaspd.recipe.reading import read_recipe
+from jaspd.scoring.benchmark import task_folder, tasks
+from jaspd.scoring.benchmark.results import TaskResult
+from jaspd.scoring.benchmark.statistics import recorded, require_as_recorded, statistics_of
+
+TASK = tasks.all_tasks()["min-power"]
+COMMAND = "benchmark", "min-power", "--quick", "--workers=0", "--out"
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """A real task, checked against the shipped record."""
+    out = tmp_path_factory.mktemp("benchmark") / "out"
+    return out, jaspd.benchmark("min-power", out, quick=True, workers=0, quiet=True)
+
+
+@pytest.fixture
+def copy(finished, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return shutil.copytree(finished[0], tmp_path / "out")
+
+
+def percents(out):
+    return pd.read_csv(out / "benchmark.csv").set_index(["method", "set"]).percent
+
+
+def test_every_dataset_is_on_record_and_proven():
+    assert set(recorded()) == {task.title for task in tasks.all_tasks().values()}
+    for task in tasks.all_tasks().values():
+        for size in ("quick", "full"):
+            recipes = {name: read_recipe(keys) for name, keys in task.recipes(size).items()}
+            record = recorded()[task.title][size]
+            assert list(record) == list(recipes)
+            assert len({recipe.digest() for recipe in recipes.values()}) == len(recipes) > 2
+            for name, recipe in recipes.items():
+                assert recipe.samples == record[name]["samples"] == record[name]["proven"]
+                assert (recipe.seed == recipes["train"].seed) == (name == "train")
+
+
+def test_the_rows_agree_with_evaluate(finished):
+    out, found = finished
+    table, text = percents(out), (out / "benchmark.md").read_text()
+    model = jaspd.load_model(out / "min-power-v1/models/dnn")
+    for name in TASK.test_sets:
+        rows = jaspd.load(out / "min-power-v1/datasets" / name, "test")
+        assert table["exhaustive", name] == pytest.approx(100, abs=0.1)
+        for method, selector in {"greedy": "greedy", "norm": "norm", "dnn": model}.items():
+            expected = jaspd.evaluate(selector, rows, [1])
+            assert table[method, name] == pytest.approx(expected.percent[0], abs=1e-3)
+            assert f"{table[method, name]:.2f} +- {expected.margin[0]:.2f}" in text
+    assert (found.table().query("set == 'test'").seconds > 0).all()
+    assert b"/FontFile2" in (out / "min-power-v1/time.pdf").read_bytes()
+
+
+def test_a_lead_counts_only_past_both_intervals():
+    def row(name, kind, percent):
+        return {"name": name, "kind": kind, "figures": {"test": {"percent": percent, "margin": 1}}}
+
+    rows = [row("all", "reference", 100), row("poor", "baseline", 50), row("good", "baseline", 90)]
+    rows += [row("a", "model", 92.1), row("b", "added", 91.9), row("c", "model", 80)]
+    a, b, c = TaskResult(TASK, {}, rows).verdict()
+    assert "2.10 points above the best untrained baseline, good: more than" in a
+    assert "above the best untrained baseline, good: within" in b
+    assert "10.00 points below" in c
+
+
+def test_it_resumes(copy, cli, monkeypatch):
+    before, scored, row_of = percents(copy), [], task_folder.row_of
+    monkeypatch.setattr(task_folder, "row_of", lambda *a: scored.append(a[0].name) or row_of(*a))
+    monkeypatch.setattr(task_folder, "train", None)
+    next(copy.glob("*/rows/dnn-*")).unlink()
+    next(copy.glob("*/rows/norm-*")).write_text('{"name": "no')
+    next(copy.glob("*/datasets/test/data/*")).write_bytes(b"damaged")
+    outcome = cli(*COMMAND, copy)
+    assert (outcome.code, scored) == (0, ["norm", "dnn"])
+    assert outcome.out == (copy / "benchmark.md").read_text()
+    pd.testing.assert_series_equal(percents(copy), before)
+
+    refused = cli("benchmark", "min-power", "--out", copy)
+    assert refused.code == 2
+    assert "its size is quick, not full" in refused.err
+
+
+def test_users_add_their_rows(copy, cli, tmp_path):
+    for name in TASK.test_sets[:2]:
+        rows = jaspd.load(copy / "min-power-v1/datasets" / name)
+        chosen = jaspd.select(rf_chains=4, selector="greedy", **rows.arguments())
+        np.savez(f"min-power-{name}.npz", antennas=chosen.antennas)
+    (tmp_path / "own.py").write_text(
+        "import numpy as np\n"
+        "def first(problems, rf_chains, size):\n"
+        "    return np.zeros((len(problems), size), int)\n"
+    )
+    added = "--add", "file={task}-{set}.npz", "--add", "a|$^=own.py:first"
+    outcome = cli(*COMMAND, copy, *added)
+    assert outcome.code == 0
+    assert "file has no result on correlated: min-power-correlated.npz is no" in outcome.out
+    table, test = percents(copy), jaspd.load(copy / "min-power-v1/datasets/test")
+    np.testing.assert_allclose(table["file"], table["greedy"][:2], atol=1e-3)
+    first = jaspd.score(test, np.tile(np.arange(4), (len(test), 1)), check=False)
+    assert table["a|$^", "test"] == pytest.approx(first.percent, abs=1e-3)
+
+    cheat = jaspd.generate(
+        None, "leak", channels=test, split_percent="90/10/0", audit_pairs=0, workers=0, quiet=True
+    )
+    jaspd.train(cheat, "svm", "cheat", linear=True, epochs=2, quiet=True)
+    outcome = cli(*COMMAND, copy, "--add", "file=norm", "--add", "cheat=cheat")
+    assert outcome.code == 2
+    assert "cheat has no row:\n  min-power-v1: it was trained on" in outcome.err
+    table = percents(copy)
+    assert {"a|$^", "file"} == set(table.index.levels[0]) - {*TASK.baselines, *TASK.models}
+    assert table["file"].tolist() == table["norm"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"seed": 1}, "checksum"),
+        ({"correlation": 1e-4}, "checksum"),
+        ({"snr_db": 20.001}, "mean_gain_db"),
+        ({"min_rate": 2.0001}, "mean_min_rate"),
+        ({"samples": 199}, "samples"),
+    ],
+)
+def test_the_check_fails_on_other_samples(change, cause, tmp_path):
+    keys = TASK.recipes("quick")["test"] | change
+    dataset = jaspd.generate(keys, tmp_path, workers=0, quiet=True)
+    with pytest.raises(jaspd.RunError, match=f"not the task's dataset.*{cause} is"):
+        require_as_recorded(dataset, recorded()[TASK.title]["quick"]["test"])
+
+
+def test_the_check_takes_rounding_but_not_worse_labels(finished):
+    dataset = jaspd.load(finished[0] / "min-power-v1/datasets/test")
+    found = statistics_of(dataset)
+    rounded = {name: v if isinstance(v, int) else v * (1 + 1e-9) for name, v in found.items()}
+    rounded["mean_value"] *= 1 + 1e-3 / len(dataset)  # One label moved by the whole gap.
+    assert require_as_recorded(dataset, rounded) == found
+    for name, value in {"mean_value": found["mean_value"] * 0.9995, "proven": 198}.items():
+        with pytest.raises(jaspd.RunError, match=f"its {name} is"):
+            require_as_recorded(dataset, found | {name: value})
+
+
+def test_a_run_stops_at_a_failed_check(cli, tmp_path, monkeypatch):
+    changed = replace(TASK, shifts=TASK.shifts | {"correlated": {"correlation": 0.69}})
+    monkeypatch.setitem(tasks.all_tasks(), "min-power", changed)
+    outcome = cli(*COMMAND, tmp_path)
+    assert outcome.code == 1
+    assert "correlated is not the task's dataset" in outcome.err
+    assert not list(tmp_path.glob("*/rows"))
+
+
+def test_missing_extras_skip_only_what_needs_them(copy, cli, monkeypatch):
+    next(copy.glob("*/rows/dnn-*")).unlink()
+    for module in ("jaspd.scoring.benchmark.tasks", "jaspd.errors"):
+        monkeypatch.setattr(f"{module}.find_spec", lambda name: None)
+    outcome = cli(*COMMAND, copy, "estimated-3gpp")
+    assert outcome.code == 0
+    assert "| greedy" in outcome.out
+    assert "The model dnn was skipped: it needs torch" in outcome.out
+    for text in (outcome.out, outcome.err):
+        assert "estimated-3gpp-v1" in text
+        assert "pip install 'jaspd[sionna]'" in text
+    assert cli("benchmark", "estimated-3gpp", "--out", "other").code == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("raleigh", "Did you mean 'rayleigh'"),
+        ("rayleigh-v0", "Did you mean 'rayleigh-v1'"),
+        ("--add norm", "NAME=METHOD"),
+        ("--add greedy=norm", "names a row of jaspd's own"),
+        ("--add mine=nowhere", "unknown selector"),
+        ("--add mine=p.npz", "write {task}"),
+        ("--add mine=norm --datasets-only", "cannot add a row"),
+    ],
+)
+def test_refusals_come_before_any_work(cli, tmp_path, arguments, message):
+    outcome = cli("benchmark", *arguments.split(), "--out", tmp_path / "out")
+    assert (outcome.code, list(tmp_path.iterdir())) == (2, [])
+    assert message in outcome.err
+
+
+@pytest.mark.extended
+def test_precoding_on_ray(local_ray, tmp_path):
+    jaspd.benchmark("precoding", tmp_path, quick=True, quiet=True)
+    table, rows = percents(tmp_path), jaspd.load(tmp_path / "precoding-v1/datasets/3-users")
+    rates = jaspd.precode(solver="rzf", **rows.arguments()).value
+    assert table["rzf", "3-users"] == pytest.approx(100 * rates.sum() / rows.values.sum())
+    assert table["mrt", "test"] < table["learned-precoder", "test"] < 100.1
