@@ -160,8 +160,12 @@ def _endless(rows: Dataset) -> Iterator[dict[str, Tensor]]:
 def _precoders(
     network: Network, channel: Tensor, error: Tensor, weights: Tensor, min_rate: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
-    powers = network(channel / (1 + error).sqrt()[..., None], weights, min_rate)
-    return nn.precoder_from_powers(channel, *powers, noise=1, csi_error=error), *powers
+    uplink, downlink = network(channel / (1 + error).sqrt()[..., None], weights, min_rate)
+    return (
+        nn.precoder_from_powers(channel, uplink, downlink, noise=1, csi_error=error),
+        uplink,
+        downlink,
+    )
 
 
 def _loss(network: Network, batch: dict[str, Tensor], recipe: Recipe, imitation: float) -> Tensor:

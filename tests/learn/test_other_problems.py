@@ -9,7 +9,7 @@ import jaspd
 from jaspd.learn.examples import soft_targets
 from jaspd.learn.kinds import KINDS
 from jaspd.scoring import report
-from tests.support.problems import PLAIN, PROBLEMS
+from tests.support.recipes import PLAIN, PROBLEMS
 
 FOR_EQUIVARIANT = ("estimated", "no selection", "past 2^63")
 

@@ -5,7 +5,7 @@ import pytest
 
 import jaspd
 from jaspd.learn.precoder import train_precoder
-from tests.support.problems import PLAIN, PROBLEMS
+from tests.support.recipes import PLAIN, PROBLEMS
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from torch.utils.data import DataLoader, default_collate
 import jaspd
 from jaspd import nn
 from jaspd.store.loading import torch_data
-from tests.support.problems import PLAIN, PROBLEMS
+from tests.support.recipes import PLAIN, PROBLEMS
 
 SMALL = {"samples": 900, "antennas": 5, "rf_chains": 3, "noise_dbm_per_hz": -106}
 

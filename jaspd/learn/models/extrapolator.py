@@ -26,7 +26,7 @@ from jaspd.selection.selectors.observation import Estimating
 
 ROUNDS, WIDTH, DIRECTIONS_AN_ANTENNA = 8, 12, 4
 #: An epoch is so many steps, each on so many users' channels, however large the dataset.
-EPOCHS, STEPS, ROWS = 30, 100, 48
+EPOCHS, STEPS, ROWS = 20, 100, 48
 LEARNING_RATE = 5e-3
 _VALIDATION_ROWS, _HELD_ROWS = 1024, 256
 
@@ -40,7 +40,9 @@ class Network(nn.Module):
         super().__init__()
         antennas = len(observed)
         self._places = torch.tensor(observed.nonzero()[0])
-        self._waves = torch.tensor(plane_waves(antennas, DIRECTIONS_AN_ANTENNA * antennas)).cfloat()
+        self._waves = torch.tensor(plane_waves(antennas, DIRECTIONS_AN_ANTENNA * antennas)).to(
+            torch.cfloat
+        )
         atoms = self._atoms = self._waves[:, self._places]
         self._outer = torch.view_as_real(atoms.conj()[:, :, None] * atoms[:, None]).flatten(1)
         # For what plane waves do not describe: the channels' own covariance, and white noise.
@@ -107,8 +109,8 @@ class Extrapolator(Model):
 
     @torch.no_grad()
     def _estimate(self, seen: ComplexArray) -> ComplexArray:
-        parts = torch.tensor(seen).cfloat().split(_HELD_ROWS)
-        return torch.cat([self._network(part) for part in parts]).cdouble().numpy()
+        parts = torch.tensor(seen).to(torch.cfloat).split(_HELD_ROWS)
+        return torch.cat([self._network(part) for part in parts]).to(torch.cdouble).numpy()
 
 
 def fit(data: TrainingData) -> Extrapolator:
@@ -155,7 +157,7 @@ def _channels(split: Split, observed: BoolArray, seed: int | None) -> Iterator[T
     for batch in split.batches(CHANNEL_COLUMNS, seed):
         rows = batch.channels.reshape(-1, len(observed))
         level = np.sqrt((np.abs(rows[:, observed]) ** 2).mean(axis=1))
-        yield torch.tensor(rows[level > 0] / level[level > 0, None]).cfloat()
+        yield torch.tensor(rows[level > 0] / level[level > 0, None]).to(torch.cfloat)
 
 
 def _endless(data: TrainingData, observed: BoolArray) -> Iterator[Tensor]:
