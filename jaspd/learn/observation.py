@@ -62,7 +62,7 @@ def selector_for(selector: Selector | str, rows: Rows | Recipe, seed: int = 0) -
     >>> chosen = jaspd.select(
     ...     rf_chains=2, selector=selector_for("observed", recipe), **jaspd.draw(recipe).arguments()
     ... )
-    >>> np.unique(chosen.antennas).tolist()
+    >>> sorted(set(chosen.antennas.ravel().tolist()))
     [0, 5]
     """
     recipe, data = (rows, None) if isinstance(rows, Recipe) else (rows.recipe, rows)

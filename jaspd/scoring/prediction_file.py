@@ -26,7 +26,8 @@ ARGUMENTS = {
 
 def read_file(name: str) -> dict[str, Any]:
     """The file's arrays, as keyword arguments of `score`."""
-    path, names = Path(os.path.expanduser(name)), {}
+    path = Path(os.path.expanduser(name))
+    names: dict[str, str] = {}
     how = "antennas, masks, scores or precoders, and sample_id"
     if not path.is_file() or path.suffix.lower() not in (".npz", ".mat"):
         raise InputError(f"{name} is no .npz or .mat file. Save one with arrays named {how}.")

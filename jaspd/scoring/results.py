@@ -129,8 +129,10 @@ class Score:
             "violations": ("violations", None),
         }
         columns = {name: how for name, how in columns.items() if getattr(self, name) is not None}
-        names = [*columns, *(margin for _, margin in columns.values() if margin)]
         scores = [self, *self.baselines.values(), labels]
+        if all(score.accuracy == 100 for score in scores):  # As with precoding alone.
+            del columns["accuracy"]
+        names = [*columns, *(margin for _, margin in columns.values() if margin)]
         rows = [(s.name, {name: _known(getattr(s, name)) for name in names}) for s in scores]
         return Figures(columns, rows)
 

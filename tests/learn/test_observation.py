@@ -11,7 +11,7 @@ from jaspd.recipe.reading import read_recipe
 from jaspd.selection.selectors import estimators
 from jaspd.selection.selectors.baselines import BASELINES
 from jaspd.selection.selectors.observation import estimate
-from tests.support.problems import PLAIN, PROBLEMS
+from tests.support.recipes import PLAIN, PROBLEMS
 
 FULL = {"samples": 400, "antennas": 9, "rf_chains": 2, "users": "1:2", "pathloss": "none"}
 FULL |= {"snr_db": 10, "qos_mbps": 0, "fading": "multipath", "paths": 1, "block_cu": 20}

@@ -7,7 +7,7 @@ import pytest
 from scipy.io import savemat
 
 import jaspd
-from tests.support.problems import PLAIN, PROBLEMS
+from tests.support.recipes import PLAIN, PROBLEMS
 
 #: Uneven budgets, QoS and weights, padded users, and some samples with no label.
 UNEVEN = {"samples": 1000, "antennas": 6, "rf_chains": 3, "shard_rows": 300, "weights": "0.5:2"}
