@@ -21,6 +21,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 #: Added to a page's commands, so that each takes a moment.
 SMALLER = {"generate": ["--set=audit_pairs=0"], "train": ["--epochs=1"], "compare": ["--no-timing"]}
+SMALLER["sweep"] = ["--samples=4"]
 #: These need a cluster or a bucket, or have a test of their own, so only their flags are checked.
 NOT_RUN = re.compile(r"--address|://|^jaspd reproduce|\b[A-Z]{3,}\b(?!-BY)")
 

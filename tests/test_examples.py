@@ -29,7 +29,16 @@ def test_a_short_script_trains_a_network_that_beats_a_simple_rule(
 
 
 @pytest.mark.parametrize(
-    "module", ["nn", "store.rows", "scoring.score", "learn.observation", "learn.precoder"]
+    "module",
+    [
+        "nn",
+        "store.rows",
+        "scoring.score",
+        "learn.observation",
+        "learn.precoder",
+        "scoring.sweep.run",
+        pytest.param("scoring.benchmark.run", marks=pytest.mark.extended),
+    ],
 )
 def test_docstrings_examples_hold(stored, tmp_path, monkeypatch, module):
     monkeypatch.chdir(tmp_path)

@@ -18,6 +18,8 @@ def test_an_installed_wheel_generates_outside_the_checkout(tmp_path):
     subprocess.run([*install, *tmp_path.glob("*.whl")], check=True, capture_output=True)
     recipes = {file.name for file in (site / "jaspd/recipes").iterdir()}
     assert recipes == {file.name for file in (ROOT / "datasets").glob("*.yaml")}
+    for name in ("tasks.yaml", "statistics.json"):
+        assert (site / "jaspd/scoring/benchmark" / name).is_file()
 
     where = [sys.executable, "-c", "import jaspd; print(jaspd.__file__)"]
     assert str(site) in run(where, tmp_path, cwd=tmp_path, PYTHONPATH=str(site)).stdout

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from jaspd.learn.evaluation import CONFIDENCE, mean_of_known
 from jaspd.scoring.compare import Comparison
@@ -41,8 +41,7 @@ def as_figures(comparison: Comparison) -> dict[str, bytes]:
             entries.append((f"exhaustive {solver}" + ", estimated" * timing.estimated, style))
             axes[1].axvline(timing.batched * 1e6, **style)
         if timed:
-            label = f"CPU time a decision at $K_S$ = {comparison.shortlist}, in batches ($\\mu$s)"
-            axes[1].set(xscale="log", xlabel=label)
+            time_axis(axes[1], f"CPU time a decision at $K_S$ = {comparison.shortlist}")
         percent_axis(axes[0], np.concatenate([e.evaluation.percent for e in comparison.entries]))
         axes[0].set_ylabel(f"{comparison.quantity.capitalize()} (% of {reference(comparison)})")
         best, goal = comparison.entries[0].evaluation.best, recipe.goal
@@ -53,6 +52,17 @@ def as_figures(comparison: Comparison) -> dict[str, bytes]:
         title = f"{printable(recipe.name)}: {sizes}, {len(best):,} samples, {CONFIDENCE:.0%} CI"
         figure.suptitle(title, parse_math=False, size=9)
         return rendered(figure, "comparison")
+
+
+def time_axis(panel: Any, name: str) -> None:
+    """A logarithmic x axis for the microseconds that have been drawn."""
+    panel.set(xscale="log", xlabel=f"{name}, in batches ($\\mu$s)")
+    low, high = panel.dataLim.intervalx * [1 / 1.5, 1.5]
+    panel.set_xlim(low, high)
+    panel.xaxis.set_minor_formatter(NullFormatter())
+    if high < 100 * low:
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        panel.xaxis.set_major_formatter("{x:,g}")
 
 
 def percent_axis(panel: Any, percents: Any) -> None:

@@ -218,3 +218,17 @@ def test_a_models_name_stays_text(small, trained, monkeypatch):
     as_figures(replace(named, entries=named.entries[:-1]))
     shown = [text.get_text().strip() for text in figures[0].legends[0].get_texts()]
     assert shown == [entry.name.strip() for entry in named.entries[:-1]]
+
+
+def test_the_figure_reads_in_the_objectives_unit(small, monkeypatch):
+    found = compare(small, baselines=[], timing=False, quiet=True)
+    figures, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda *a, **k: figures.append(a[0]) or save(*a, **k))
+    assert b"/FontFile2" in as_figures(found)["comparison.pdf"]
+    left, right = figures[0].axes
+    ticks = [[1, percent] for percent in right.get_yticks()]
+    np.testing.assert_allclose(*(axis.transData.transform(ticks) for axis in (left, right)))
+    random = found.entries[0].evaluation
+    values = [float(label.get_text()) for label in right.get_yticklabels()]
+    read = np.interp(random.percent, right.get_yticks(), values)
+    np.testing.assert_allclose(read, random.mean, rtol=1e-3)

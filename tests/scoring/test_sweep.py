@@ -172,6 +172,8 @@ def test_models_and_users_code(stored, workers, mine):
     methods = "a+b,a+b+zf,mine.py:first+mine.py:matched,norm+mine.py:greedy"
     with pytest.raises(jaspd.InputError, match=r"a\+b at snr_db = 0, 10: it was trained on \d+ of"):
         sweep("snr_db=0,10", methods)
+    with pytest.raises(jaspd.InputError, match="svm at antennas = 5: it was trained on"):
+        sweep("antennas=4,5", [model], antennas=None)
     assert sweep("snr_db=0", [model], split="test", samples=100).values.shape == (1, 1, 10)
     with pytest.raises(jaspd.InputError, match="it was trained on"):
         sweep("snr_db=0", [model], channels=jaspd.load(dataset).channels[:30], recipe=None)

@@ -5,7 +5,7 @@ import numpy as np
 from jaspd.scoring.benchmark.results import ADDED, MODEL, TaskResult
 from jaspd.scoring.benchmark.tasks import TEST
 from jaspd.scoring.figures import COLUMN, legend, paper_figure, rendered, series
-from jaspd.scoring.plot import percent_axis, unit_axis
+from jaspd.scoring.plot import percent_axis, time_axis, unit_axis
 
 
 def as_figures(found: TaskResult) -> dict[str, bytes]:
@@ -29,7 +29,7 @@ def as_figures(found: TaskResult) -> dict[str, bytes]:
         percent_axis(panel, np.array(percents))
         goal, test = found.goal, found.statistics[TEST]
         quantity = goal.quantity.capitalize() if goal.maximised else f"1 / {goal.quantity}"
-        panel.set(xscale="log", xlabel=r"CPU time a decision, in batches ($\mu$s)")
+        time_axis(panel, "CPU time a decision")
         panel.set_ylabel(f"{quantity} (% of the labels)")
         panel.set_title(f"{found.task.title}: {test['samples']:,} samples")
         if goal.maximised:

@@ -152,8 +152,8 @@ class Benchmark:
         about = (
             "Percents are of the proven labels, with 95% intervals, and more is better. Time is "
             "CPU time from a channel to its precoder, in a batch, on one thread. The last columns "
-            "are the shifted test sets. The reference is the search that made the labels, and is not "
-            "counted among the baselines."
+            "are the shifted test sets. The reference is the search that made the labels, and "
+            "is not counted among the baselines."
         )
         about += " These are the small sizes of --quick, too small to cite." * self.quick
         skipped = [f"{name} was skipped: {reason}" for name, reason in self.skipped.items()]

@@ -56,7 +56,7 @@ def benchmark(
     >>> found = benchmark("min-power", "benchmark", quick=True, workers=0, quiet=True)
     >>> percent = found.table().query("set == 'test'").set_index("method").percent
     >>> round(float(percent["exhaustive"]), 1), round(float(percent["greedy"]))
-    (100.0, 0)
+    (100.0, 99)
     """
     chosen, size = tasks_named(tasks), "quick" if quick else "full"
     address = checked_farm(address, workers)

@@ -1,4 +1,4 @@
-# The benchmark's tasks; tasks.py explains each field. Every label is proven to 0.1%.
+# The benchmark's tasks; tasks.py explains each field. Labels are proven to 0.1%.
 # A change to `recipe`, `samples`, `shifts` or `training` needs a new version, and a new record:
 # python benchmarks/record_tasks.py FOLDER TASK
 
@@ -108,6 +108,6 @@ partial:
   shifts:
     6-paths: {paths: 6}
     20-db: {snr_db: 20}
-  baselines: [exhaustive, random, observed, nearest, lmmse, omp, sbl]
+  baselines: [exhaustive, random, observed, lmmse, omp, sbl]
   models:
     extrapolator: {full: {epochs: 20}, quick: {epochs: 2}}

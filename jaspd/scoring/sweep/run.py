@@ -71,7 +71,7 @@ def sweep(
     >>> found = sweep("rayleigh", {"snr_db": [0, 10]}, ["exhaustive", "norm+zf"], samples=50,
     ...               workers=0, quiet=True)
     >>> found.mean.round(1).tolist()  # bit/s/Hz
-    [[0.0, 0.0], [0.0, 0.0]]
+    [[4.1, 2.0], [11.8, 7.6]]
     """
     require_whole("shortlist", shortlist)
     if split not in (None, *SPLITS):
