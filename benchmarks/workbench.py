@@ -27,6 +27,7 @@ def load_an_epoch(path):
 
     torch.set_num_threads(1)
     loader = torch.utils.data.DataLoader(jaspd.load(path).torch(), batch_size=BATCH)
+    next(iter(loader))  # Libraries finish their imports.
     started = time.process_time()
     rate = sum(len(batch["mask"]) for batch in loader) / (time.process_time() - started)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -269,6 +269,8 @@ def _baselines(baselines: Baselines | None, recipe: Recipe) -> list[str]:
     heads = [f"Shortlist of {size}" for size in sizes]
     heads += [f"Mean with {size} ({goal.unit})" for size in sizes]
     above = "" if recipe.search.exhaustive else " A score can pass 100 here."
+    if recipe.observed is not None:
+        above += f" A selector may see only antennas {recipe.observed.nonzero()[0].tolist()}."
     in_mean = "in" if goal.maximised else "is left out of"
     meaning = (
         f"the total {goal.quantity} as a percentage of the labels'"

@@ -8,7 +8,7 @@ from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.errors import InputError
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import transmit_power
-from jaspd.scoring.predictions import ONE_BASED, Predictions
+from jaspd.scoring.predictions import Predictions
 from jaspd.store.rows import Rows
 
 #: About how many samples are looked at.
@@ -19,29 +19,22 @@ _FEWEST = 30
 _OVERRULE = " If they are as you meant them, pass check=False (--no-check)."
 
 
-def refuse_mistakes(
-    rows: Rows, given: Predictions, *, scaled: bool, maybe_one_based: bool, identified: bool
-) -> None:
+def refuse_mistakes(rows: Rows, given: Predictions, *, scaled: bool, identified: bool) -> None:
     """Raise for the first mistake found.
 
     Args:
         scaled: The precoders are said to be for a budget of 1.
-        maybe_one_based: Indices were given, said to count from 0, and no row has antenna 0.
         identified: Sample ids came with the predictions.
     """
     labelled = rows.feasible.nonzero()[0]
     if not len(labelled):
         return
     given, subsets, labels = given.take(labelled), rows.recipe.subsets, rows.masks[labelled]
-    if maybe_one_based and given.antennas is not None:
-        first = given.antennas[:, 0]
-        lower = subsets.mask(np.maximum(first - 1, -1))
-        gain = _shared(lower, labels) - _shared(subsets.mask(first), labels)
-        if _errors_above_0(gain) > _LIKELY or (lower == labels).all():
-            raise InputError(
-                "these antennas look 1-based: none is 0, and one lower they fit the labels far "
-                f"better. {ONE_BASED}{_OVERRULE}"
-            )
+    if given.reread is not None and given.antennas is not None:
+        said, reread = subsets.mask(given.antennas[:, 0]), subsets.mask(given.reread)
+        gain = _shared(reread, labels) - _shared(said, labels)
+        if _errors_above_0(gain) > _LIKELY or (reread == labels).all():
+            raise InputError(given.doubt + _OVERRULE)
     if given.precoders is None:
         assert given.antennas is not None
         evidence = _shared(subsets.mask(given.antennas[:, 0]), labels)
@@ -50,7 +43,8 @@ def refuse_mistakes(
         whole = rows.problem().take(labelled)
         problem = whole if given.whole_array else whole.restrict(chosen)
         _refuse_other_forms(problem, given.precoders, None if given.whole_array else chosen)
-        _refuse_other_unit(problem, given.precoders, scaled)
+        efficient = rows["power_spent_w"][labelled] if problem.objective.counts_circuits else None
+        _refuse_other_unit(problem, given.precoders, scaled, efficient)
         moved = whole.take(np.roll(np.arange(len(whole)), 1))
         moved = moved if given.whole_array else moved.restrict(chosen)
         # Only the channel's direction is moved, so that users and gains stay as they were.
@@ -104,8 +98,10 @@ def _refuse_other_forms(problem: Problem, precoders: ComplexArray, chosen: IntAr
         )
 
 
-def _refuse_other_unit(problem: Problem, precoders: ComplexArray, scaled: bool) -> None:
-    """A precoder is mostly made to meet some limit exactly, which shows its unit."""
+def _refuse_other_unit(
+    problem: Problem, precoders: ComplexArray, scaled: bool, efficient: FloatArray | None
+) -> None:
+    """A precoder mostly meets some limit exactly, or spends about the `efficient` power, in W."""
 
     def share_at_a_limit(beams: ComplexArray) -> float:
         spare = np.where(
@@ -114,15 +110,17 @@ def _refuse_other_unit(problem: Problem, precoders: ComplexArray, scaled: bool) 
         tight = np.abs(problem.load(beams) - 1) < 1e-3
         if not problem.objective.maximised:
             tight |= np.abs(spare.min(axis=1)) < 1e-3
+        if efficient is not None:
+            tight |= np.abs(transmit_power(beams) * problem.power - efficient) < 0.1 * efficient
         return float(tight.mean())
 
     readings = [precoders / np.sqrt(problem.power)[:, None, None], precoders]
     said, other = map(share_at_a_limit, readings[::-1] if scaled else readings)
     if other > 0.5 > said:
         raise InputError(
-            "these precoders look like they are in sqrt(W): only then do they just meet a limit. "
+            "these precoders look like they are in sqrt(W), by the power that they spend. "
             f"Remove scaled=True (--scaled).{_OVERRULE}"
             if scaled
-            else "these precoders look scaled to a budget of 1, and not in sqrt(W): only then do "
-            f"they just meet a limit. Pass scaled=True (--scaled).{_OVERRULE}"
+            else "these precoders look scaled to a budget of 1, and not in sqrt(W), by the power "
+            f"that they spend. Pass scaled=True (--scaled).{_OVERRULE}"
         )

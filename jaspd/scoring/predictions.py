@@ -17,6 +17,7 @@ from jaspd.selection.selectors.ranking import highest
 #: Stands for `TOLERANCE` where precoders come in single precision, whose rounding exceeds that.
 SINGLE_TOLERANCE = 1e-4
 ONE_BASED = "If they count from 1, pass one_based=True; in a file, name them antennas_1based."
+_BY_SUBSET = " With a score for each subset, pass the best one's antennas: see labels_to_antennas."
 
 
 @dataclass(frozen=True)
@@ -29,20 +30,24 @@ class Predictions:
         precoders: (samples, M or N, max(K, M)), in the unit given; None if there are none.
         whole_array: The precoders have a row for each of the N antennas, in order.
         tolerance: How far they may pass a limit.
+        reread: (samples, M), the antennas under another reading of what was given, if it has one.
+        doubt: What to say if that reading fits the labels better.
     """
 
     antennas: IntArray | None
     precoders: ComplexArray | None
     whole_array: bool = False
     tolerance: float = TOLERANCE
+    reread: IntArray | None = None
+    doubt: str = ""
 
     def __len__(self) -> int:
         return len(next(v for v in (self.antennas, self.precoders) if v is not None))
 
     def take(self, index: IntArray) -> "Predictions":
         """Those of some samples."""
-        both = {name: getattr(self, name) for name in ("antennas", "precoders")}
-        return replace(self, **{name: v[index] for name, v in both.items() if v is not None})
+        arrays: dict[str, Any] = {n: v for n, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **{name: values[index] for name, values in arrays.items()})
 
 
 def as_array(name: str, values: Any) -> NDArray[Any]:
@@ -65,19 +70,29 @@ def read_predictions(
         raise InputError(f"{' and '.join(choices)} each choose the antennas: give one of them.")
     if one_based and "antennas" not in given:
         raise InputError("one_based describes antennas, but there are none. Remove it.")
-    antennas = None
+    antennas, reread, doubt = None, None, ""
     if "antennas" in given:
         antennas = _antennas(recipe, given["antennas"], one_based)
+        if not one_based and not (antennas == 0).any():
+            reread = np.maximum(antennas[:, 0] - 1, -1)
+            doubt = (
+                f"these antennas look 1-based: one lower, they fit the labels better. {ONE_BASED}"
+            )
     elif choices:
         antennas = _strongest(recipe, choices[0], given[choices[0]])[:, None]
+        if "scores" in given and recipe.antennas == recipe.rf_chains + 1 > 2:
+            reread = recipe.subsets.unrank(given["scores"].argmax(axis=1))
+            doubt = f"these scores look like those of subsets, and not of antennas.{_BY_SUBSET}"
+    chosen = Predictions(antennas, None, reread=reread, doubt=doubt)
     if "precoders" not in given:
-        return Predictions(antennas, None)
+        return chosen
     if antennas is not None and antennas.shape[1] > 1:
         raise InputError("precoders go with one subset for each sample, not with a shortlist.")
     single = given["precoders"].dtype in (np.complex64, np.float32)
     precoders = _precoders(recipe, given["precoders"])
     whole = precoders.shape[1] > recipe.rf_chains
-    return Predictions(antennas, precoders, whole, SINGLE_TOLERANCE if single else TOLERANCE)
+    tolerance = SINGLE_TOLERANCE if single else TOLERANCE
+    return replace(chosen, precoders=precoders, whole_array=whole, tolerance=tolerance)
 
 
 def _antennas(recipe: Recipe, values: NDArray[Any], one_based: bool) -> IntArray:
@@ -114,10 +129,9 @@ def _strongest(recipe: Recipe, name: str, values: NDArray[Any]) -> IntArray:
     """The ascending antennas of masks or of scores."""
     shape, chains = (len(values), recipe.antennas), recipe.rf_chains
     if values.shape != shape:
-        hint = " For a score for each subset, pass the best one's antennas: see labels_to_antennas."
         raise InputError(
             f"{name} has shape {values.shape}, but needs {shape}: an entry for each antenna."
-            f"{hint * (values.shape[1:] == (recipe.subset_count,))}"
+            f"{_BY_SUBSET * (values.shape[1:] == (recipe.subset_count,))}"
         )
     if values.dtype.kind == "f":  # An infinite score is a way to force or forbid an antenna.
         values = np.nan_to_num(values, nan=np.nan)

@@ -149,7 +149,7 @@ def verdict(comparison: Comparison) -> list[str]:
         for entry in comparison.entries
         if entry.kind == "baseline"
     ]
-    if (recipe := comparison.recipe).search.exhaustive:
+    if (recipe := comparison.recipe).search.exhaustive and recipe.observed is None:
         rivals.append(
             (f"exhaustive {recipe.solver}", 100.0, comparison.exhaustive.get(recipe.solver))
         )

@@ -101,13 +101,8 @@ def score(
     given = read_predictions(rows.recipe, arrays, one_based)
     samples = _Samples(rows, places, given)
     if check:
-        no_zero = "antennas" in arrays and not one_based and not (arrays["antennas"] == 0).any()
-        mistakes.refuse_mistakes(
-            *samples.spread(mistakes.SAMPLES),
-            scaled=scaled,
-            maybe_one_based=no_zero,
-            identified=sample_ids is not None,
-        )
+        some = samples.spread(mistakes.SAMPLES)
+        mistakes.refuse_mistakes(*some, scaled=scaled, identified=sample_ids is not None)
     notes = _notes(rows, given)
     wanted = [baselines] if isinstance(baselines, str) else baselines
     if precoders is None:
@@ -148,7 +143,7 @@ class _Samples:
     def spread(self, count: int) -> tuple[Batch, Predictions]:
         """About so many of the samples, from first to last."""
         at, recipe = np.arange(0, len(self.places), -(-len(self.places) // count)), self.rows.recipe
-        inputs = input_columns(recipe) * (self.given.precoders is not None)
+        inputs = [*input_columns(recipe), *["power_spent_w"] * recipe.goal.counts_circuits]
         some = _Samples(self.rows, self.places[at], self.given.take(at))
         parts = list(some._batches(columns := ["feasible", "antennas", *inputs]))
         table = pa.concat_tables(batch.to_arrow(columns) for batch, _ in parts)

@@ -119,3 +119,13 @@ def test_what_does_not_fit_is_refused(stored, models):
         jaspd.evaluate("lmmse", jaspd.load(stored(**FULL)))
     with pytest.raises(jaspd.InputError, match="trained to observe"):
         selector_for(jaspd.load_model(models["dnn"]), read_recipe(FULL | {"observed_antennas": 4}))
+
+
+@pytest.mark.extended
+def test_the_key_survives_relabelling_and_publishing(stored, tmp_path):
+    again = jaspd.load(stored(channels=str(stored(**PARTIAL)), objective="max-min"))
+    assert again.recipe.observed_antennas == tuple(SEEN)
+    jaspd.publish_dataset(again, tmp_path / "out", license="MIT", creators=["A lab"])
+    assert "`lmmse`" in (card := (tmp_path / "out/README.md").read_text())
+    assert f"only antennas {SEEN}" in card
+    assert read_recipe(tmp_path / "out/recipe.yaml").observed_antennas == tuple(SEEN)

@@ -170,8 +170,17 @@ def test_1_based_antennas_that_stay_in_range_are_caught(rows):
     assert jaspd.score(rows, rows.antennas[high], sample_ids=rows.sample_ids[high]).accuracy == 100
 
 
-def test_the_least_power_in_the_other_unit_is_caught(stored):
-    rows = jaspd.load(stored(**PLAIN | PROBLEMS["min-power"], power_dbm=27), "test")
+def test_scores_of_as_many_subsets_as_antennas_are_caught(stored):
+    rows = jaspd.load(stored(**PLAIN | {"antennas": 3}), "test")
+    with pytest.raises(jaspd.InputError, match="those of subsets"):
+        jaspd.score(rows, scores=rows.subset_rates, sample_ids=rows.sample_ids)
+    assert jaspd.score(rows, scores=rows.masks).accuracy == 100
+
+
+@pytest.mark.parametrize("name", ["min-power", "energy-efficiency"])
+def test_the_other_unit_is_caught_where_the_budget_is_not_spent(stored, name):
+    rows = jaspd.load(stored(**PLAIN | PROBLEMS[name], power_dbm=33), "test")
+    assert jaspd.score(rows, precoders=rows.precoders).percent == pytest.approx(100)
     with pytest.raises(jaspd.InputError, match="Pass scaled"):
         jaspd.score(rows, precoders=rows.precoders / np.sqrt(rows.power)[:, None, None])
 
