@@ -15,7 +15,15 @@ if TYPE_CHECKING:
     from jaspd.store.columns import Labelled
 
 #: Recipe keys that concern a stored dataset alone.
-_DATASET_KEYS = ("channels", "name", "split_percent", "keep_rates", "shard_rows", "audit_pairs")
+_DATASET_KEYS = (
+    "channels",
+    "name",
+    "split_percent",
+    "keep_rates",
+    "shard_rows",
+    "audit_pairs",
+    "observed_antennas",
+)
 #: And columns that do.
 _NOT_WRITTEN = ("sample_id", "split")
 
