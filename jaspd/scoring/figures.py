@@ -14,7 +14,7 @@ COLUMN, PAGE = 3.5, 7.16
 #: From Okabe and Ito's palette and Tol's, which readers with colour blindness can tell apart.
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#aa4499", "#b8860b", "#56a0d3", "#882255")
 _DASHES = ((), (5, 1.5), (1, 1.2), (5, 1.3, 1, 1.3), (2.5, 2.5), (7, 1.2, 1, 1.2, 1, 1.2))
-_MARKERS = "os^DvxPp<>*"
+_MARKERS = "os^DvXPp<>*"
 _STYLE = {
     "font.family": "STIXGeneral",  # Matches Times, and comes with matplotlib.
     "mathtext.fontset": "stix",
