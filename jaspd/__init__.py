@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jaspd import nn as nn
     from jaspd import testing as testing
     from jaspd.errors import InputError as InputError
     from jaspd.errors import RunError as RunError
@@ -29,8 +30,14 @@ if TYPE_CHECKING:
     from jaspd.publish.folder import publish_dataset as publish_dataset
     from jaspd.radio.files import read_channels as read_channels
     from jaspd.recipe.keys import Recipe as Recipe
+    from jaspd.scoring.benchmark.results import Benchmark as Benchmark
+    from jaspd.scoring.benchmark.run import benchmark as benchmark
     from jaspd.scoring.compare import Comparison as Comparison
     from jaspd.scoring.compare import compare as compare
+    from jaspd.scoring.results import Score as Score
+    from jaspd.scoring.score import score as score
+    from jaspd.scoring.sweep.result import Sweep as Sweep
+    from jaspd.scoring.sweep.run import sweep as sweep
     from jaspd.selection.certify import Certificate as Certificate
     from jaspd.selection.certify import certify as certify
     from jaspd.selection.prepare import Decision as Decision
@@ -50,6 +57,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Batch": "store.rows",
+    "Benchmark": "scoring.benchmark.results",
     "Certificate": "selection.certify",
     "Comparison": "scoring.compare",
     "Dataset": "store.dataset",
@@ -64,9 +72,12 @@ _HOMES = {
     "Recipe": "recipe.keys",
     "RunError": "errors",
     "Samples": "store.samples",
+    "Score": "scoring.results",
     "Selection": "selection.select",
+    "Sweep": "scoring.sweep.result",
     "antennas_to_labels": "problem.labels",
     "antennas_to_masks": "problem.labels",
+    "benchmark": "scoring.benchmark.run",
     "certify": "selection.certify",
     "compare": "scoring.compare",
     "draw": "sources.opening",
@@ -82,8 +93,10 @@ _HOMES = {
     "publish_dataset": "publish.folder",
     "prepare": "selection.prepare",
     "read_channels": "radio.files",
+    "score": "scoring.score",
     "select": "selection.select",
     "subset_rates": "selection.subset_rates",
+    "sweep": "scoring.sweep.run",
     "train": "learn.train",
     "verify": "store.checks.verify",
 }
@@ -91,8 +104,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "testing":
-        return import_module("jaspd.testing")
+    if name in ("nn", "testing"):
+        return import_module(f"jaspd.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'jaspd' has no attribute {name!r}")
     return globals().setdefault(name, getattr(import_module(f"jaspd.{_HOMES[name]}"), name))

@@ -10,7 +10,20 @@ from typing import Annotated
 import typer
 
 import jaspd
-from jaspd.cli import compare, export, generate, info, publish, reproduce, select, train, verify
+from jaspd.cli import (
+    benchmark,
+    compare,
+    export,
+    generate,
+    info,
+    publish,
+    reproduce,
+    score,
+    select,
+    sweep,
+    train,
+    verify,
+)
 from jaspd.errors import InputError, RunError
 
 app = typer.Typer(
@@ -27,6 +40,9 @@ for _command in (
     select.select,
     train.train,
     compare.compare,
+    score.score,
+    sweep.sweep,
+    benchmark.benchmark,
     export.export,
     publish.publish,
     reproduce.reproduce,

@@ -1,7 +1,5 @@
 """jaspd compare"""
 
-import os
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,7 +8,7 @@ from jaspd.cli import options
 from jaspd.cli.options import Text, key
 from jaspd.errors import InputError
 
-_REPORTS = ("comparison.csv", "comparison.json", "comparison.png")
+_REPORTS = ("comparison.csv", "comparison.json", "comparison.png", "comparison.pdf")
 
 
 def compare(
@@ -19,7 +17,9 @@ def compare(
         list[str] | None, typer.Argument(metavar="[MODEL]...", help="Files from `jaspd train`.")
     ] = None,
     as_json: options.Json = False,
-    out: Annotated[Text, key("REPORT", "A folder for comparison.png, .csv and .json.")] = None,
+    out: Annotated[
+        Text, key("REPORT", "A folder for comparison.pdf, .png, .csv and .json.")
+    ] = None,
     shortlist: Annotated[int, key("K_S", "The size in the main table; 3 by default.")] = 3,
     sizes: Annotated[Text, key("A,B,C", "The other sizes; 1 to 20 by default.")] = None,
     baselines: Annotated[Text, key("A,B,C", "Only these, with random and mmse.")] = None,
@@ -29,6 +29,8 @@ def compare(
     allow_code: options.AllowCode = False,
 ) -> None:
     """Score models and baselines on a dataset's test split."""
+    from jaspd.cli.reports import report_folder
+    from jaspd.errors import require_library
     from jaspd.progress import say
     from jaspd.scoring import report
     from jaspd.scoring.compare import SIZES, compare
@@ -37,7 +39,9 @@ def compare(
         wanted = SIZES if sizes is None else [int(size) for size in sizes.split(",")]
     except ValueError:
         raise InputError(f"--sizes takes whole numbers, such as 1,3,10, not '{sizes}'.") from None
-    folder = None if out is None else _report_folder(out)
+    if out is not None:
+        require_library("matplotlib", "the plot")
+    folder = None if out is None else report_folder(out, _REPORTS)
     comparison = compare(
         path,
         models or (),
@@ -54,24 +58,11 @@ def compare(
     else:
         report.print_tables(comparison)
     if folder is not None:
-        from jaspd.scoring.plot import as_png
+        from jaspd.scoring.plot import as_figures
         from jaspd.store.io.reports import write_reports
 
         texts = report.as_csv(comparison), report.as_json(comparison)
-        contents = *(text.encode(errors="backslashreplace") for text in texts), as_png(comparison)
+        figures = as_figures(comparison).values()
+        contents = *(text.encode(errors="backslashreplace") for text in texts), *figures
         write_reports(folder, dict(zip(_REPORTS, contents, strict=True)))
-        say(f"wrote comparison.png, .csv and .json in {folder}")
-
-
-def _report_folder(out: str) -> Path:
-    """Refuse now what would otherwise fail after all the work."""
-    from jaspd.learn.kinds import require_library
-    from jaspd.store.io.reports import require_replaceable
-
-    require_library("matplotlib", "the plot")
-    folder = Path(os.path.expanduser(out))
-    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
-    if "://" in out or not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"cannot write in {out}. --out takes a folder on this machine.")
-    require_replaceable(folder, _REPORTS)
-    return folder
+        say(f"wrote comparison.pdf, .png, .csv and .json in {folder}")
