@@ -33,7 +33,7 @@ test-all: test
 
 # The manual as a site, in build/site. Any warning, such as a broken link, fails the build.
 docs: dev
-	$(TEST_WRAPPER) $(BIN)/python -m mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(TEST_WRAPPER) $(BIN)/python -m mkdocs build --strict
 
 # Rewrites the manual's tables of functions, commands, recipe keys, columns and problems.
 reference: dev

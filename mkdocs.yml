@@ -54,7 +54,7 @@ markdown_extensions:
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
 
 nav:
-  - index.md
+  - Home: index.md
   - tutorial.md
   - How-to:
       - how-to/make-a-dataset.md

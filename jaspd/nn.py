@@ -34,7 +34,7 @@ Values = Tensor | float
 def select_antennas(channel: Tensor, antennas: Tensor) -> Tensor:
     """The (..., users, M) channel of (..., M) antennas, counted from 0. Antenna -1 gives zeros.
 
-    >>> select_antennas(torch.tensor([[1.0, 2.0, 3.0]]), torch.tensor([2, 0])).tolist()
+    >>> nn.select_antennas(torch.tensor([[1.0, 2.0, 3.0]]), torch.tensor([2, 0])).tolist()
     [[3.0, 1.0]]
     """
     places = antennas.to(channel.device, torch.long)[..., None, :].expand(*channel.shape[:-1], -1)
@@ -42,9 +42,12 @@ def select_antennas(channel: Tensor, antennas: Tensor) -> Tensor:
 
 
 def transmit_power(precoder: Tensor) -> Tensor:
-    """||W||_F^2 of (..., antennas, users) precoders: (...), in W. `min-power` minimises it.
+    """The power that a precoder spends, which `min-power` minimises: (...), in W.
 
-    >>> transmit_power(torch.eye(2) * 0.5).item()
+    Args:
+        precoder: (..., antennas, users), in sqrt(W).
+
+    >>> nn.transmit_power(torch.eye(2) * 0.5).item()
     0.5
     """
     return _squared(precoder).sum((-2, -1))
@@ -53,7 +56,9 @@ def transmit_power(precoder: Tensor) -> Tensor:
 def sinrs(
     channel: Tensor, precoder: Tensor, *, noise: Values, csi_error: Values | None = None
 ) -> Tensor:
-    """Each user's |h_k w_k|^2 / (sum_{i != k} |h_k w_i|^2 + csi_error_k ||W||^2 + noise).
+    """Each user's signal to interference and noise ratio.
+
+    SINR_k = |h_k w_k|^2 / (sum_{i != k} |h_k w_i|^2 + csi_error_k ||W||^2 + noise).
 
     Args:
         channel: (..., users, antennas), amplitude gains.
@@ -64,7 +69,7 @@ def sinrs(
     Returns:
         (..., users), as ratios.
 
-    >>> sinrs(torch.eye(2), torch.ones(2, 2), noise=1).tolist()
+    >>> nn.sinrs(torch.eye(2), torch.ones(2, 2), noise=1).tolist()
     [0.5, 0.5]
     """
     if channel.ndim < 2 or precoder.shape[-2:] != channel.shape[:-3:-1]:
@@ -84,9 +89,12 @@ def sinrs(
 def user_rates(
     channel: Tensor, precoder: Tensor, *, noise: Values, csi_error: Values | None = None
 ) -> Tensor:
-    """Each user's log2(1 + SINR): (..., users), in bit/s/Hz. Arguments are as in `sinrs`.
+    """Each user's rate, log2(1 + SINR): (..., users), in bit/s/Hz.
 
-    >>> user_rates(torch.eye(2), torch.eye(2), noise=1).tolist()
+    Args:
+        channel, precoder, noise, csi_error: As in `sinrs`.
+
+    >>> nn.user_rates(torch.eye(2), torch.eye(2), noise=1).tolist()
     [1.0, 1.0]
     """
     return torch.log1p(sinrs(channel, precoder, noise=noise, csi_error=csi_error)) / math.log(2)
@@ -95,7 +103,7 @@ def user_rates(
 def sum_rate(rates: Tensor, weights: Values = 1.0) -> Tensor:
     """The objective `sum-rate` of (..., users) rates and weights: (...), in bit/s/Hz.
 
-    >>> sum_rate(torch.tensor([1.0, 2.0]), torch.tensor([2.0, 1.0])).item()
+    >>> nn.sum_rate(torch.tensor([1.0, 2.0]), torch.tensor([2.0, 1.0])).item()
     4.0
     """
     return (_like(weights, rates) * rates).sum(-1)
@@ -104,9 +112,10 @@ def sum_rate(rates: Tensor, weights: Values = 1.0) -> Tensor:
 def least_rate(rates: Tensor, weights: Values = 1.0) -> Tensor:
     """The objective `max-min`, min_k r_k / weight_k: (...), in bit/s/Hz.
 
-    Both are (..., users). Users of weight 0 are left out, so pass the weights of a padded batch.
+    `rates` and `weights` are (..., users). Users of weight 0 are left out, so pass the weights
+    of a padded batch.
 
-    >>> least_rate(torch.tensor([3.0, 2.0, 0.0]), torch.tensor([2.0, 1.0, 0.0])).item()
+    >>> nn.least_rate(torch.tensor([3.0, 2.0, 0.0]), torch.tensor([2.0, 1.0, 0.0])).item()
     1.5
     """
     weights = _like(weights, rates)
@@ -121,14 +130,16 @@ def energy_efficiency(
     circuit_power: Values,
     amplifier_efficiency: Values = 1.0,
 ) -> Tensor:
-    """The sum rate over ||W||^2 / amplifier_efficiency + circuit_power: (...), in bit/s/Hz per W.
+    """The sum rate divided by the power consumed: (...), in bit/s/Hz per W.
+
+    The power consumed is ||W||^2 / amplifier_efficiency + circuit_power.
 
     Args:
         rates, weights: (..., users), the first in bit/s/Hz.
         precoder: (..., antennas, users), in sqrt(W), and so not scaled.
         circuit_power, amplifier_efficiency: (...), the first in W.
 
-    >>> energy_efficiency(torch.ones(2), torch.eye(2), circuit_power=2).item()
+    >>> nn.energy_efficiency(torch.ones(2), torch.eye(2), circuit_power=2).item()
     0.5
     """
     spent = transmit_power(precoder)
@@ -139,12 +150,17 @@ def energy_efficiency(
 def capacity(
     channel: Tensor, precoder: Tensor, *, noise: Values, csi_error: Values | None = None
 ) -> Tensor:
-    """log2 det(I + H W W^H H^H / noise), for one receiver: (...), in bit/s/Hz.
+    """The capacity of a link to one receiver: (...), in bit/s/Hz.
 
-    Arguments are as in `sinrs`, with any number of streams. The objective `capacity` has
-    W = I sqrt(power / M); a diagonal W of a soft mask's roots makes the choice differentiable.
+    C = log2 det(I + H W W^H H^H / noise)
 
-    >>> round(capacity(torch.eye(2), torch.eye(2), noise=1).item(), 3)
+    The objective `capacity` has W = I sqrt(power / M). To make the choice of antennas
+    differentiable, use a diagonal W that holds the square roots of a soft mask.
+
+    Args:
+        channel, precoder, noise, csi_error: As in `sinrs`, with any number of streams.
+
+    >>> round(nn.capacity(torch.eye(2), torch.eye(2), noise=1).item(), 3)
     2.0
     """
     kind = torch.promote_types(channel.dtype, precoder.dtype)
@@ -173,7 +189,10 @@ def project(
         antennas: (..., antennas), each row's place in the array. Groups need it: for the whole
             array, pass `torch.arange(N)`.
 
-    >>> round(transmit_power(project(torch.ones(2, 2), power=1)).item(), 3)
+    Returns:
+        (..., antennas, users), in sqrt(W).
+
+    >>> round(nn.transmit_power(nn.project(torch.ones(2, 2), power=1)).item(), 3)
     1.0
     """
     each, budget = _squared(precoder).sum(-1), _each("power", power, precoder)[..., None]
@@ -206,7 +225,9 @@ def precoder_from_powers(
     noise: Values,
     csi_error: Values | None = None,
 ) -> Tensor:
-    """w_k = sqrt(p_k) v_k / ||v_k||, with v_k = (I + sum_i q_i h_i^H h_i / noise)^-1 h_k^H.
+    """Build a precoder from an uplink and a downlink power for each user.
+
+    w_k = sqrt(p_k) v_k / ||v_k||, with v_k = (I + sum_i q_i h_i^H h_i / noise)^-1 h_k^H.
 
     By uplink-downlink duality, every optimal precoder under a total budget has this form.
 
@@ -219,8 +240,8 @@ def precoder_from_powers(
         (..., antennas, users), in sqrt(W). A user whose channel is zero gets no power.
 
     >>> half = torch.tensor([0.5, 0.5])
-    >>> precoder = precoder_from_powers(torch.eye(2), half, half, noise=0.5)
-    >>> round(sum_rate(user_rates(torch.eye(2), precoder, noise=0.5)).item(), 3)
+    >>> precoder = nn.precoder_from_powers(torch.eye(2), half, half, noise=0.5)
+    >>> round(nn.sum_rate(nn.user_rates(torch.eye(2), precoder, noise=0.5)).item(), 3)
     2.0
     """
     uplink, downlink = _like(uplink, channel), _like(downlink, channel)

@@ -60,7 +60,7 @@ def test_the_example_prints_what_it_says(name, inputs, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "work"))
     names = {"__name__": "example", "jaspd": jaspd, "np": np}
     if name.startswith("jaspd.nn."):
-        names |= {"nn": jaspd.nn, "torch": jaspd.nn.torch}
+        names |= {"nn": resolve_name("jaspd.nn"), "torch": resolve_name("torch")}
     report = []
     outcome = doctest.DocTestRunner(verbose=False).run(
         doctest.DocTest(examples(name), names, name, None, 0, None), out=report.append

@@ -16,4 +16,6 @@ class DocstringFormat(griffe.Extension):
         if obj.docstring:
             # griffe takes whatever follows a plain space for the argument's type.
             text = _NAMES.sub(lambda m: m[0].replace(", ", ",\N{EN SPACE}"), obj.docstring.value)
+            # It also takes whatever precedes a colon for the result's type.
+            text = re.sub(r"^((?:Returns|Yields):\n +)", r"\1: ", text, flags=re.MULTILINE)
             obj.docstring.value = _EXAMPLE.sub(r"```pycon\n\g<0>\n```", text)

@@ -101,7 +101,7 @@ def _value(value: Any) -> str:
 
 def _recipes() -> str:
     rows = []
-    for path in sorted((ROOT / "datasets").glob("*.yaml")):
+    for path in sorted((ROOT / "datasets").glob("*.yaml"), key=lambda path: path.stem):
         recipe = read_recipe(path)
         comment = takewhile(lambda line: line.startswith("#"), path.read_text().splitlines())
         sizes = recipe.antennas, recipe.rf_chains, recipe.user_span

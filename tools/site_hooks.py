@@ -4,6 +4,7 @@ A warning from here fails a strict build.
 """
 
 import html
+import json
 import logging
 import re
 import sys
@@ -21,15 +22,27 @@ log = logging.getLogger("mkdocs.hooks")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 _CODE = re.compile(r"<(code|script)\b.*?</\1>", re.DOTALL)
 _FETCHED = re.compile(r'<(?:script|link|img|iframe)\b[^>]*\b(?:src|href)="((?:https?:)?//[^"]*)')
+#: A batch's members are a dataset's, and a recipe's serve jaspd itself.
+_FEWER_MEMBERS = {"jaspd.Batch": {"inherited_members": False}, "jaspd.Recipe": {"members": False}}
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
     """Ask mkdocstrings for every public name. GitHub would show these requests as text."""
-    requests = "\n\n".join(f"::: {name}" for name in public_names())
     if "<!-- docstrings -->" not in markdown:
         return markdown
     linked = re.sub(r"^\| `(jaspd\.[\w.]+)`", r"| [`\1`][\1]", markdown, flags=re.MULTILINE)
-    return linked.replace("<!-- docstrings -->", requests)
+    return linked.replace("<!-- docstrings -->", "\n\n".join(map(_request, public_names())))
+
+
+def _request(name: str) -> str:
+    options = {"toc_label": name.removeprefix("jaspd."), **_FEWER_MEMBERS.get(name, {})}
+    return f"::: {name}\n    options: {json.dumps(options)}"
+
+
+def _evened(source: str) -> str:
+    """latex2mathml stretches an opening bar but not a closing one, and runs `log` into its input."""
+    source = re.sub(r"\\[lr]vert\b", "|", re.sub(r"\\[lr]Vert\b", r"\\|", source))
+    return re.sub(r"(\\log(?:_\d|_\{\d+\})?) ", r"\\,\1\\, ", source)
 
 
 def on_page_content(content: str, page: Any, **_: Any) -> str:
@@ -37,7 +50,7 @@ def on_page_content(content: str, page: Any, **_: Any) -> str:
 
     def mathml(found: re.Match[str]) -> str:
         tag, source = found[1], html.unescape(found[2])
-        drawn = convert(source, display="block" if tag == "div" else "inline")
+        drawn = convert(_evened(source), display="block" if tag == "div" else "inline")
         if "\\" in drawn:
             log.warning("%s: an unknown command in the equation %s", page.file.src_uri, source)
         return f'<{tag} class="equation">{drawn}</{tag}>'

@@ -84,7 +84,10 @@ def score(
         seed: For the baselines that draw.
         allow_code: Solve subsets with the dataset's solver even if that is someone's own code.
 
-    >>> import jaspd
+    Returns:
+        A `Score`: `percent` of the labels' value, the `mean` in the objective's unit, and the
+        number of `violations`. Its `table()` sets them beside the baselines.
+
     >>> test = jaspd.load("datasets/paper", "test")
     >>> result = jaspd.score(test, test.antennas, precoders=test.precoders)
     >>> round(result.percent, 2), result.violations

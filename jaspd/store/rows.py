@@ -72,14 +72,14 @@ class Rows(ABC):
         """These samples for `torch.utils.data.DataLoader`, with a few shards in memory at a time.
 
         A sample is a dict of tensors: `channel` (K, N) in amplitude gains, `mask` (N,), `precoder`
-        (M, K) in sqrt(W), `value` in the objective's unit, and the rest in docs/own-network.md.
+        (M, K) in sqrt(W), `value` in the objective's unit, and more: see docs/reference/scoring.md.
         Each comes once an epoch, with any number of workers.
 
         Args:
             shuffle: A new order each epoch, which follows `torch.manual_seed`.
             double: Keep float64 and complex128, in place of float32 and complex64.
 
-        >>> import jaspd, torch
+        >>> import torch
         >>> data = jaspd.load("datasets/paper", "train").torch()
         >>> next(iter(torch.utils.data.DataLoader(data, batch_size=16)))["channel"].shape
         torch.Size([16, 4, 8])
@@ -304,7 +304,7 @@ class Rows(ABC):
 
 
 class Batch(Rows):
-    """Rows held in memory."""
+    """Some of a dataset's rows, held in memory. It has the same arrays and tables as a `Dataset`."""
 
     def __init__(self, recipe: Recipe, table: pa.Table) -> None:
         self.recipe = recipe

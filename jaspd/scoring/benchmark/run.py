@@ -53,7 +53,7 @@ def benchmark(
         A `Benchmark`. Its `table()` has a row for each task, method and test set: `percent` of the
         labels, `mean` in the objective's unit, and `seconds` of CPU time a decision.
 
-    >>> found = benchmark("min-power", "benchmark", quick=True, workers=0, quiet=True)
+    >>> found = jaspd.benchmark("min-power", "benchmark", quick=True, workers=0, quiet=True)
     >>> percent = found.table().query("set == 'test'").set_index("method").percent
     >>> round(float(percent["exhaustive"]), 1), round(float(percent["greedy"]))
     (100.0, 99)

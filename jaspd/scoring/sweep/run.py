@@ -68,8 +68,9 @@ def sweep(
         A `Sweep`. Its `mean`, `margin` and `outage` are (points, methods), and its `values` are
         (points, methods, samples), in the objective's unit.
 
-    >>> found = sweep("rayleigh", {"snr_db": [0, 10]}, ["exhaustive", "norm+zf"], samples=50,
-    ...               workers=0, quiet=True)
+    >>> found = jaspd.sweep(
+    ...     "rayleigh", "snr_db=0,10", ["exhaustive", "norm+zf"], samples=50, workers=0, quiet=True
+    ... )
     >>> found.mean.round(1).tolist()  # bit/s/Hz
     [[4.1, 2.0], [11.8, 7.6]]
     """

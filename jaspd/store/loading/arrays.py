@@ -1,4 +1,4 @@
-"""What one sample holds for a network, by name. docs/own-network.md has the table."""
+"""What one sample holds for a network, by name. See docs/reference/scoring.md."""
 
 from typing import TYPE_CHECKING, Any
 
