@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jaspd import nn as nn
     from jaspd import testing as testing
     from jaspd.errors import InputError as InputError
     from jaspd.errors import RunError as RunError
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from jaspd.recipe.keys import Recipe as Recipe
     from jaspd.scoring.compare import Comparison as Comparison
     from jaspd.scoring.compare import compare as compare
+    from jaspd.scoring.results import Score as Score
+    from jaspd.scoring.score import score as score
     from jaspd.selection.certify import Certificate as Certificate
     from jaspd.selection.certify import certify as certify
     from jaspd.selection.prepare import Decision as Decision
@@ -64,6 +67,7 @@ _HOMES = {
     "Recipe": "recipe.keys",
     "RunError": "errors",
     "Samples": "store.samples",
+    "Score": "scoring.results",
     "Selection": "selection.select",
     "antennas_to_labels": "problem.labels",
     "antennas_to_masks": "problem.labels",
@@ -82,6 +86,7 @@ _HOMES = {
     "publish_dataset": "publish.folder",
     "prepare": "selection.prepare",
     "read_channels": "radio.files",
+    "score": "scoring.score",
     "select": "selection.select",
     "subset_rates": "selection.subset_rates",
     "train": "learn.train",
@@ -91,8 +96,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "testing":
-        return import_module("jaspd.testing")
+    if name in ("nn", "testing"):
+        return import_module(f"jaspd.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'jaspd' has no attribute {name!r}")
     return globals().setdefault(name, getattr(import_module(f"jaspd.{_HOMES[name]}"), name))

@@ -1,0 +1,38 @@
+"""The scripts in examples/, and the examples in docstrings."""
+
+import doctest
+import re
+import runpy
+import shutil
+import sys
+from importlib import import_module
+
+import pytest
+
+from tests.support.processes import ROOT
+
+RAYLEIGH = {"samples": 2000, "users": 4, "pathloss": "none", "snr_db": 10, "min_rate": 0}
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(("name", "rival"), [("own_selector", "norm"), ("own_precoder", "rzf")])
+def test_a_short_script_trains_a_network_that_beats_a_simple_rule(
+    stored, monkeypatch, capsys, name, rival
+):
+    script = ROOT / "examples" / f"{name}.py"
+    glue = re.sub(r"class Network.*?\n\n\n", "", script.read_text(), flags=re.DOTALL)
+    assert sum(map(bool, glue.splitlines())) < 30
+    monkeypatch.setattr(sys, "argv", [name, str(stored(**RAYLEIGH)), "5"])
+    runpy.run_path(str(script))
+    percent = dict(re.findall(r"^(\S+) +\S+ \+-\S+ +(\S+)", capsys.readouterr().out, re.MULTILINE))
+    assert float(percent["predictions"]) > float(percent[rival])
+
+
+@pytest.mark.parametrize(
+    "module", ["nn", "store.rows", "scoring.score", "learn.observation", "learn.precoder"]
+)
+def test_docstrings_examples_hold(stored, tmp_path, monkeypatch, module):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(stored(samples=100), "datasets/paper")
+    outcome = doctest.testmod(import_module(f"jaspd.{module}"))
+    assert outcome.attempted > outcome.failed == 0
