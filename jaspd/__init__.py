@@ -30,10 +30,14 @@ if TYPE_CHECKING:
     from jaspd.publish.folder import publish_dataset as publish_dataset
     from jaspd.radio.files import read_channels as read_channels
     from jaspd.recipe.keys import Recipe as Recipe
+    from jaspd.scoring.benchmark.results import Benchmark as Benchmark
+    from jaspd.scoring.benchmark.run import benchmark as benchmark
     from jaspd.scoring.compare import Comparison as Comparison
     from jaspd.scoring.compare import compare as compare
     from jaspd.scoring.results import Score as Score
     from jaspd.scoring.score import score as score
+    from jaspd.scoring.sweep.result import Sweep as Sweep
+    from jaspd.scoring.sweep.run import sweep as sweep
     from jaspd.selection.certify import Certificate as Certificate
     from jaspd.selection.certify import certify as certify
     from jaspd.selection.prepare import Decision as Decision
@@ -53,6 +57,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Batch": "store.rows",
+    "Benchmark": "scoring.benchmark.results",
     "Certificate": "selection.certify",
     "Comparison": "scoring.compare",
     "Dataset": "store.dataset",
@@ -69,8 +74,10 @@ _HOMES = {
     "Samples": "store.samples",
     "Score": "scoring.results",
     "Selection": "selection.select",
+    "Sweep": "scoring.sweep.result",
     "antennas_to_labels": "problem.labels",
     "antennas_to_masks": "problem.labels",
+    "benchmark": "scoring.benchmark.run",
     "certify": "selection.certify",
     "compare": "scoring.compare",
     "draw": "sources.opening",
@@ -89,6 +96,7 @@ _HOMES = {
     "score": "scoring.score",
     "select": "selection.select",
     "subset_rates": "selection.subset_rates",
+    "sweep": "scoring.sweep.run",
     "train": "learn.train",
     "verify": "store.checks.verify",
 }

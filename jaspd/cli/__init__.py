@@ -11,6 +11,7 @@ import typer
 
 import jaspd
 from jaspd.cli import (
+    benchmark,
     compare,
     export,
     generate,
@@ -19,6 +20,7 @@ from jaspd.cli import (
     reproduce,
     score,
     select,
+    sweep,
     train,
     verify,
 )
@@ -39,6 +41,8 @@ for _command in (
     train.train,
     compare.compare,
     score.score,
+    sweep.sweep,
+    benchmark.benchmark,
     export.export,
     publish.publish,
     reproduce.reproduce,

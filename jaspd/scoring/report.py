@@ -214,10 +214,11 @@ def _shown(percent: float) -> str:
 def _durations(timing: Timing | None) -> list[str]:
     if timing is None:
         return ["", ""]
-    return ["~" * timing.estimated + _duration(s) for s in (timing.single, timing.batched)]
+    return ["~" * timing.estimated + short_duration(s) for s in (timing.single, timing.batched)]
 
 
-def _duration(seconds: float) -> str:
+def short_duration(seconds: float) -> str:
+    """A time that may be under a second, in the unit that suits it."""
     if seconds >= 1:
         return duration(seconds)
     value, unit = (seconds * 1e3, "ms") if seconds >= 1e-3 else (seconds * 1e6, "us")

@@ -71,7 +71,7 @@ def time_exhaustive(rows: Rows, solver: str = "dual") -> Timing:
         calls = [
             partial(search, one, random.shortlist(one, subsets.rf_chains, tried)) for one in some
         ]
-        with _one_thread():
+        with one_thread():
             calls[0]()  # Compiles a kernel, or builds a cvxpy problem.
             seconds += np.mean(list(_spent(calls, SECONDS))) * len(group) / len(problems)
     return Timing(seconds * count / tried, seconds * count / tried, 1, estimated=True)
@@ -93,7 +93,7 @@ def _time(decide: Callable[..., Any], rows: Rows) -> Timing:
             decide, **shared, **{name: values[index] for name, values in arguments.items()}
         )
 
-    with _one_thread():
+    with one_thread():
         for row in np.unique(rows.users, return_index=True)[1]:
             on(row)()  # Each number of users has a kernel of its own to load.
         calls = [on(row) for row in range(min(len(rows), 64))]
@@ -117,7 +117,7 @@ def _spent(calls: Iterable[Callable[[], Any]], budget: float = np.inf) -> Iterat
             return
 
 
-def _one_thread() -> AbstractContextManager[Any]:
+def one_thread() -> AbstractContextManager[Any]:
     """Idle threads spin, which would count as work. threadpoolctl comes with the `train` extra."""
     if find_spec("threadpoolctl") is None:
         return nullcontext()
