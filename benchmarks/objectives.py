@@ -129,8 +129,8 @@ def accuracy():
                 ratios += list(utility(given, ours.value) / utility(given, theirs.value) - 1)
         print(
             f"{name}: {len(ratios)} problems, {np.isnan(ratios).sum()} infeasible, "
-            f"{differ} statuses differ; dual is from {np.nanmin(ratios):.1e} to {np.nanmax(ratios):.1e} "
-            "better"
+            f"{differ} statuses differ; dual is from {np.nanmin(ratios):.1e} to "
+            f"{np.nanmax(ratios):.1e} better"
         )
 
 

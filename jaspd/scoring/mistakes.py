@@ -17,10 +17,17 @@ SAMPLES = 2000
 _SURE, _LIKELY = 5.0, 3.0
 _FEWEST = 30
 _OVERRULE = " If they are as you meant them, pass check=False (--no-check)."
+_SHUFFLED = (
+    "the rows may be out of order: these predictions fit other samples as well as their own, and "
+    "a shuffled loader would cause that. Pass each row's sample_ids with them (sample_id in a "
+    "file). If the order is the dataset's, those are dataset.sample_ids."
+)
 
 
-def refuse_mistakes(rows: Rows, given: Predictions, *, scaled: bool, identified: bool) -> None:
-    """Raise for the first mistake found.
+def refuse_mistakes(
+    rows: Rows, given: Predictions, *, scaled: bool, identified: bool
+) -> str | None:
+    """Raise for the first mistake found. Gives a warning, if there is only a suspicion.
 
     Args:
         scaled: The precoders are said to be for a budget of 1.
@@ -28,7 +35,7 @@ def refuse_mistakes(rows: Rows, given: Predictions, *, scaled: bool, identified:
     """
     labelled = rows.feasible.nonzero()[0]
     if not len(labelled):
-        return
+        return None
     given, subsets, labels = given.take(labelled), rows.recipe.subsets, rows.masks[labelled]
     if given.reread is not None and given.antennas is not None:
         said, reread = subsets.mask(given.antennas[:, 0]), subsets.mask(given.reread)
@@ -53,12 +60,22 @@ def refuse_mistakes(rows: Rows, given: Predictions, *, scaled: bool, identified:
         other = replace(problem, channel=np.where(lengths[1] > 0, other, problem.channel))
         evidence = _rates(problem, given.precoders) - _rates(other, given.precoders)
     informative = len(evidence) >= _FEWEST and np.abs(evidence).max() > 1e-9
-    if not identified and informative and abs(_errors_above_0(evidence)) < _LIKELY:
-        raise InputError(
-            "the rows may be out of order: these predictions fit other samples as well as their "
-            "own, and a shuffled loader would cause that. Pass each row's sample_ids with them "
-            "(sample_id in a file). If the order is the dataset's, those are dataset.sample_ids."
-        )
+    if identified or not informative or abs(_errors_above_0(evidence)) >= _LIKELY:
+        return None
+    if given.precoders is not None:
+        raise InputError(_SHUFFLED)
+    return _SHUFFLED  # A random choice of antennas is a fair baseline, and looks the same.
+
+
+def refuse_reordered_labels(rows: Rows, given: Predictions) -> None:
+    """Refuse antennas that are all the rows' own labels, mostly in other rows."""
+    if given.antennas is None or len(rows) < _FEWEST:
+        return
+    said, labels = np.sort(given.antennas[:, 0], axis=1), rows.antennas
+    if (said != labels).any(axis=1).mean() > 0.5 and np.array_equal(
+        said[np.lexsort(said.T)], labels[np.lexsort(labels.T)]
+    ):
+        raise InputError(_SHUFFLED)
 
 
 def _errors_above_0(differences: FloatArray) -> float:

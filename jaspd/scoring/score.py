@@ -22,6 +22,7 @@ from jaspd.learn.model_files import PathLike
 from jaspd.learn.observation import selector_for
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.arguments import numbers, require
+from jaspd.progress import say
 from jaspd.scoring import mistakes
 from jaspd.scoring.compare import notes_on_labels, serving_baselines
 from jaspd.scoring.precoders import measured, solved
@@ -100,10 +101,13 @@ def score(
     places = _places(rows, arrays, sample_ids)
     given = read_predictions(rows.recipe, arrays, one_based)
     samples = _Samples(rows, places, given)
-    if check:
-        some = samples.spread(mistakes.SAMPLES)
-        mistakes.refuse_mistakes(*some, scaled=scaled, identified=sample_ids is not None)
     notes = _notes(rows, given)
+    if check:
+        some, identified = samples.spread(mistakes.SAMPLES), sample_ids is not None
+        if doubt := mistakes.refuse_mistakes(*some, scaled=scaled, identified=identified):
+            mistakes.refuse_reordered_labels(rows, given)
+            say(f"warning: {doubt}")
+            notes.append(doubt[0].upper() + doubt[1:])
     wanted = [baselines] if isinstance(baselines, str) else baselines
     if precoders is None:
         own, others = _selecting(rows, wanted, seed, allow_code, notes)

@@ -206,3 +206,11 @@ def test_a_mat_file_must_say_that_it_counts_from_1(rows, cli, tmp_path):
     assert "100.00 +-0.00" in cli("score", rows.storage, file).out.splitlines()[4]
     np.savez(file := tmp_path / "p.npz", masks=rows.masks)
     assert "100.00 +-0.00" in cli("score", rows.storage, file).out.splitlines()[4]
+
+
+def test_random_antennas_are_scored_with_a_warning(rows, capsys):
+    chosen = jaspd.select(rf_chains=rows.recipe.rf_chains, selector="random", **rows.arguments())
+    result = jaspd.score(rows, chosen.antennas)
+    assert "may be out of order" in capsys.readouterr().err
+    assert result.percent == jaspd.score(rows, chosen.antennas, sample_ids=rows.sample_ids).percent
+    assert not capsys.readouterr().err
