@@ -86,7 +86,7 @@ def test_the_tutorial_ends_as_it_says(local_ray, cli, tmp_path, monkeypatch):
     names = run_python(TUTORIAL)
 
     result = names["result"]
-    others = {other.name: other.percent for other in result.baselines}
+    others = {name: other.percent for name, other in result.baselines.items()}
     assert others["random"] < others["norm"] < result.percent < 100
     assert abs(result.percent - others["greedy"]) < 1.5
     assert (np.diff(names["found"].mean[2:], axis=1) < 0).all()  # The legend's order, from 10 dB.

@@ -40,7 +40,7 @@ def _request(name: str) -> str:
 
 
 def _evened(source: str) -> str:
-    """latex2mathml stretches an opening bar but not a closing one, and runs `log` into its input."""
+    """latex2mathml stretches only the first of two bars, and leaves no space after `log`."""
     source = re.sub(r"\\[lr]vert\b", "|", re.sub(r"\\[lr]Vert\b", r"\\|", source))
     return re.sub(r"(\\log(?:_\d|_\{\d+\})?) ", r"\\,\1\\, ", source)
 

@@ -304,7 +304,7 @@ class Rows(ABC):
 
 
 class Batch(Rows):
-    """Some of a dataset's rows, held in memory. It has the same arrays and tables as a `Dataset`."""
+    """Some of a dataset's rows, held in memory, with the same arrays as a `Dataset`."""
 
     def __init__(self, recipe: Recipe, table: pa.Table) -> None:
         self.recipe = recipe
