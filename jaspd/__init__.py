@@ -32,10 +32,10 @@ if TYPE_CHECKING:
     from jaspd.recipe.keys import Recipe as Recipe
     from jaspd.scoring.benchmark.results import Benchmark as Benchmark
     from jaspd.scoring.benchmark.run import benchmark as benchmark
-    from jaspd.scoring.compare import Comparison as Comparison
-    from jaspd.scoring.compare import compare as compare
-    from jaspd.scoring.results import Score as Score
-    from jaspd.scoring.score import score as score
+    from jaspd.scoring.comparison.compare import Comparison as Comparison
+    from jaspd.scoring.comparison.compare import compare as compare
+    from jaspd.scoring.scores.results import Score as Score
+    from jaspd.scoring.scores.score import score as score
     from jaspd.scoring.sweep.result import Sweep as Sweep
     from jaspd.scoring.sweep.run import sweep as sweep
     from jaspd.selection.certify import Certificate as Certificate
@@ -59,7 +59,7 @@ _HOMES = {
     "Batch": "store.rows",
     "Benchmark": "scoring.benchmark.results",
     "Certificate": "selection.certify",
-    "Comparison": "scoring.compare",
+    "Comparison": "scoring.comparison.compare",
     "Dataset": "store.dataset",
     "Decision": "selection.prepare",
     "Evaluation": "learn.evaluation",
@@ -72,14 +72,14 @@ _HOMES = {
     "Recipe": "recipe.keys",
     "RunError": "errors",
     "Samples": "store.samples",
-    "Score": "scoring.results",
+    "Score": "scoring.scores.results",
     "Selection": "selection.select",
     "Sweep": "scoring.sweep.result",
     "antennas_to_labels": "problem.labels",
     "antennas_to_masks": "problem.labels",
     "benchmark": "scoring.benchmark.run",
     "certify": "selection.certify",
-    "compare": "scoring.compare",
+    "compare": "scoring.comparison.compare",
     "draw": "sources.opening",
     "evaluate": "learn.evaluation",
     "export": "store.export",
@@ -93,7 +93,7 @@ _HOMES = {
     "publish_dataset": "publish.folder",
     "prepare": "selection.prepare",
     "read_channels": "radio.files",
-    "score": "scoring.score",
+    "score": "scoring.scores.score",
     "select": "selection.select",
     "subset_rates": "selection.subset_rates",
     "sweep": "scoring.sweep.run",

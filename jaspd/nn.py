@@ -82,8 +82,8 @@ def sinrs(
     own = torch.eye(received.shape[-1], dtype=torch.bool, device=received.device)
     # Summed apart from the signal: subtracting it from a total loses the interference at high SNR.
     interference = received.masked_fill(own, 0).sum(-1)
-    floor = _noise(received, noise, csi_error, transmit_power(precoder))
-    return received.diagonal(0, -2, -1) / (interference + floor)
+    all_noise = _noise(received, noise, csi_error, transmit_power(precoder))
+    return received.diagonal(0, -2, -1) / (interference + all_noise)
 
 
 def user_rates(
@@ -284,5 +284,9 @@ def _each(name: str, values: Values, matrices: Tensor) -> Tensor:
 
 def _noise(matrices: Tensor, noise: Values, csi_error: Values | None, spent: Tensor) -> Tensor:
     """(..., users or 1): the noise, with what the channel's error adds at the power spent."""
-    floor = _each("noise", noise, matrices)[..., None]
-    return floor if csi_error is None else floor + _like(csi_error, matrices) * spent[..., None]
+    all_noise = _each("noise", noise, matrices)[..., None]
+    return (
+        all_noise
+        if csi_error is None
+        else all_noise + _like(csi_error, matrices) * spent[..., None]
+    )

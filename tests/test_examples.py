@@ -33,7 +33,7 @@ def test_a_short_script_trains_a_network_that_beats_a_simple_rule(
     [
         "nn",
         "store.rows",
-        "scoring.score",
+        "scoring.scores.score",
         "learn.observation",
         "learn.precoder",
         "scoring.sweep.run",

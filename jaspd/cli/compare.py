@@ -32,8 +32,8 @@ def compare(
     from jaspd.cli.reports import report_folder
     from jaspd.errors import require_library
     from jaspd.progress import say
-    from jaspd.scoring import report
-    from jaspd.scoring.compare import SIZES, compare
+    from jaspd.scoring.comparison import report
+    from jaspd.scoring.comparison.compare import SIZES, compare
 
     try:
         wanted = SIZES if sizes is None else [int(size) for size in sizes.split(",")]
@@ -58,7 +58,7 @@ def compare(
     else:
         report.print_tables(comparison)
     if folder is not None:
-        from jaspd.scoring.plot import as_figures
+        from jaspd.scoring.comparison.plot import as_figures
         from jaspd.store.io.reports import write_reports
 
         texts = report.as_csv(comparison), report.as_json(comparison)

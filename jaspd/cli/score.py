@@ -36,8 +36,8 @@ def score(
     """Score your own antennas or precoders, beside the baselines."""
     from jaspd.cli.reports import report_folder
     from jaspd.progress import say
-    from jaspd.scoring.prediction_file import read_file
-    from jaspd.scoring.score import score
+    from jaspd.scoring.scores.prediction_file import read_file
+    from jaspd.scoring.scores.score import score
     from jaspd.store.dataset import load
     from jaspd.store.io.reports import write_reports
 

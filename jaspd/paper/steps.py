@@ -18,7 +18,7 @@ from jaspd.learn.kinds import KINDS, module_of
 from jaspd.paper.experiments import algorithms, learning, online, samples
 from jaspd.paper.folder import Folder, Measured
 from jaspd.paper.settings import ANTENNAS, ARRAYS, NOISES
-from jaspd.scoring.selector_run import RIVALS
+from jaspd.scoring.comparison.selector_run import RIVALS
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from jaspd.farm.costs import priced
 from jaspd.learn.evaluation import Evaluation, evaluate
 from jaspd.precoding.solvers import DEFAULT
 from jaspd.recipe.keys import Recipe
-from jaspd.scoring.compare import serving_baselines
+from jaspd.scoring.comparison.compare import serving_baselines
 from jaspd.selection.searches.search import solve_seconds
 from jaspd.selection.searches.swap import SWAP
 from jaspd.store.dataset import Dataset

@@ -1,1 +1,1 @@
-"""Selectors side by side: rates, times, tables and plots."""
+"""Judging methods: scores, comparisons, sweeps and the benchmark."""

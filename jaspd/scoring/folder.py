@@ -13,6 +13,9 @@ from jaspd.progress import say
 from jaspd.store.io.lock import sole_writer
 from jaspd.store.io.storage import STAGING, Storage
 
+#: The setting that holds a hash of each method, by its name.
+METHODS = "identity of the method"
+
 
 @contextmanager
 def claimed(out: str | os.PathLike[str], kind: str, settings: Mapping[str, Any]) -> Iterator[Path]:
@@ -59,5 +62,7 @@ def _differences(found: Any, ours: Any, place: tuple[str, ...]) -> Iterator[str]
     if isinstance(found, dict) and isinstance(ours, dict):
         for key in ours | found:
             yield from _differences(found.get(key), ours.get(key), (*place, key))
+    elif found != ours and place[:1] == (METHODS,):
+        yield f"the code or the weights of {place[1]} have changed since"
     elif found != ours:
         yield f"its {' / '.join(place) or 'content'} is {found}, not {ours}"

@@ -20,7 +20,7 @@ from jaspd.precoding.solvers import solver_for
 from jaspd.precoding.users_solver import users_solver
 from jaspd.problem.problem import Problem
 from jaspd.recipe.keys import Recipe
-from jaspd.scoring.selector_run import RIVALS
+from jaspd.scoring.comparison.selector_run import RIVALS
 from jaspd.selection.choice import search_for
 from jaspd.selection.searches import SEARCHES
 from jaspd.selection.searches.exhaustive import require_searchable

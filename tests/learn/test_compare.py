@@ -12,11 +12,11 @@ import jaspd
 from jaspd.learn import evaluation
 from jaspd.learn.evaluation import Evaluation, evaluate
 from jaspd.learn.train import train
-from jaspd.scoring import timing
-from jaspd.scoring.compare import compare
-from jaspd.scoring.plot import as_figures
-from jaspd.scoring.report import as_csv, verdict
-from jaspd.scoring.timing import Timing
+from jaspd.scoring.comparison import timing
+from jaspd.scoring.comparison.compare import compare
+from jaspd.scoring.comparison.plot import as_figures
+from jaspd.scoring.comparison.report import as_csv, verdict
+from jaspd.scoring.comparison.timing import Timing
 from tests.support.processes import ROOT, run
 
 

@@ -8,7 +8,7 @@ import pytest
 import jaspd
 from jaspd.learn.examples import soft_targets
 from jaspd.learn.kinds import KINDS
-from jaspd.scoring import report
+from jaspd.scoring.comparison import report
 from tests.support.recipes import PLAIN, PROBLEMS
 
 FOR_EQUIVARIANT = ("estimated", "no selection", "past 2^63")

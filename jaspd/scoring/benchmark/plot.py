@@ -4,8 +4,8 @@ import numpy as np
 
 from jaspd.scoring.benchmark.results import ADDED, MODEL, TaskResult
 from jaspd.scoring.benchmark.tasks import TEST
+from jaspd.scoring.comparison.plot import percent_axis, time_axis, unit_axis
 from jaspd.scoring.figures import COLUMN, legend, paper_figure, rendered, series
-from jaspd.scoring.plot import percent_axis, time_axis, unit_axis
 
 
 def as_figures(found: TaskResult) -> dict[str, bytes]:

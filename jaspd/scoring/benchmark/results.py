@@ -10,7 +10,7 @@ from jaspd.problem.objectives.objective import Objective
 from jaspd.recipe.reading import read_recipe
 from jaspd.scoring.benchmark.rows import Row
 from jaspd.scoring.benchmark.tasks import TEST, Task
-from jaspd.scoring.report import short_duration
+from jaspd.scoring.comparison.report import short_duration
 from jaspd.scoring.tables import as_text
 
 #: The kinds of row: the search that made the labels, untrained methods, our models, and users'.

@@ -11,11 +11,11 @@ import numpy as np
 from jaspd.errors import InputError
 from jaspd.learn.seen import seen_rows
 from jaspd.scoring.benchmark.tasks import TEST, Task
+from jaspd.scoring.comparison.timing import one_thread
 from jaspd.scoring.methods import Method
-from jaspd.scoring.prediction_file import read_file
-from jaspd.scoring.results import Score
-from jaspd.scoring.score import score
-from jaspd.scoring.timing import one_thread
+from jaspd.scoring.scores.prediction_file import read_file
+from jaspd.scoring.scores.results import Score
+from jaspd.scoring.scores.score import score
 from jaspd.store.dataset import Dataset
 
 #: What is kept of a `Score`, beside the outage and the time.

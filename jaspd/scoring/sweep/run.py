@@ -17,7 +17,7 @@ from jaspd.progress import say
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import RecipeLike, given_value, without_none
 from jaspd.recipe.yaml_file import find_recipe, read_entries
-from jaspd.scoring.folder import can_draw, claimed
+from jaspd.scoring.folder import METHODS, can_draw, claimed
 from jaspd.scoring.methods import Method, MethodLike, read_methods
 from jaspd.scoring.sweep import units
 from jaspd.scoring.sweep.checks import vet
@@ -139,7 +139,7 @@ def _settings(
         "key": key,
         "points": [point.value for point in points],
         "methods": [method.name for method in methods],
-        "identity of the method": {method.name: method.identity for method in methods},
+        METHODS: {method.name: method.identity for method in methods},
         "shortlist": methods[0].shortlist,
         "split": split,
         "recipe at the point": {point.value: point.recipe.identity() for point in points},

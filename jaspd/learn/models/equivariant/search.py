@@ -44,7 +44,7 @@ class Met(NamedTuple):
         tried: (room,), how many of its antennas have been exchanged for each newcomer.
         newcomers: (room, NEWCOMERS); the first is -1 until they are chosen.
         keys: A hash table of their keys, with 0 for a free slot.
-        leaders: (WIDER,), the places of the best, best first; -1 for none.
+        top: (WIDER,), the places of the best, best first; -1 for none.
         outside, gains: (antennas - rf_chains,), those not in one subset, and its value with each.
         larger: That subset with each of them, and spare rows to fill the lanes.
     """
@@ -54,7 +54,7 @@ class Met(NamedTuple):
     tried: IntArray
     newcomers: IntArray
     keys: IntArray
-    leaders: IntArray
+    top: IntArray
     outside: IntArray
     gains: Singles
     larger: IntArray
@@ -82,7 +82,7 @@ def best_subsets(
         tried=np.zeros(room, dtype=np.int64),
         newcomers=np.zeros((room, NEWCOMERS), dtype=np.int64),
         keys=np.zeros(2 ** room.bit_length(), dtype=np.int64),
-        leaders=np.zeros(WIDER, dtype=np.int64),
+        top=np.zeros(WIDER, dtype=np.int64),
         outside=np.zeros(others, dtype=np.int64),
         gains=np.zeros(others, dtype=np.float32),
         larger=np.zeros((others + LANES, rf_chains + 1), dtype=np.int64),
@@ -116,7 +116,7 @@ def _search_each(
         _start(met)
         valued, count, width = 0, 1, breadth
         while True:
-            count, parent = _propose(met, met.leaders[:width], valued, count, budget)
+            count, parent = _propose(met, met.top[:width], valued, count, budget)
             if parent >= 0:
                 _enlarge(met, parent)
                 subsets, values = met.larger, met.gains
@@ -135,32 +135,32 @@ def _search_each(
                 continue
             for place in range(valued, count):
                 _rank(met, place)
-            close = tight[row, 0] < met.values[met.leaders[0]] < tight[row, 1]
-            valued, width = count, len(met.leaders) if close else breadth
+            close = tight[row, 0] < met.values[met.top[0]] < tight[row, 1]
+            valued, width = count, len(met.top) if close else breadth
         _extend(met, count, best.shape[1])
         _report(met, valued, best[row])
 
 
 @helper
 def _start(met: Met) -> None:
-    met.keys[:], met.leaders[:], met.newcomers[0], met.tried[0] = 0, -1, -1, 0
+    met.keys[:], met.top[:], met.newcomers[0], met.tried[0] = 0, -1, -1, 0
     key, rf_chains = 0, met.subsets.shape[1]
     for antenna in range(rf_chains):
         met.subsets[0, rf_chains - 1 - antenna] = antenna
         key ^= _KEYS[antenna]
     _is_new(met.keys, key)
-    met.leaders[0] = 0
+    met.top[0] = 0
 
 
 @helper
-def _propose(met: Met, leaders: IntArray, valued: int, count: int, budget: int) -> tuple[int, int]:
-    """Add the leaders' untried exchanges, while they fit in the lanes.
+def _propose(met: Met, top: IntArray, valued: int, count: int, budget: int) -> tuple[int, int]:
+    """Add the best subsets' untried exchanges, while they fit in the lanes.
 
     Returns:
-        The new count, and the leader whose newcomers must be chosen before going on, or -1.
+        The new count, and the held whose newcomers must be chosen before going on, or -1.
     """
     newcomers = min(met.newcomers.shape[1], len(met.outside))
-    for parent in leaders:
+    for parent in top:
         while parent >= 0 and met.tried[parent] < met.subsets.shape[1] and count < budget:
             if count - valued + newcomers > LANES:
                 return count, -1
@@ -252,18 +252,18 @@ def _is_new(keys: IntArray, key: int) -> bool:
 
 @helper
 def _rank(met: Met, place: int) -> None:
-    """Put a subset among the leaders, if it belongs there."""
-    last = met.leaders[-1]
+    """Put a subset among the best, if it belongs there."""
+    last = met.top[-1]
     if last >= 0 and met.values[place] <= met.values[last]:
         return
-    for at in range(len(met.leaders)):
-        leader = met.leaders[at]
-        if leader == place:
+    for at in range(len(met.top)):
+        held = met.top[at]
+        if held == place:
             return
-        if leader < 0 or met.values[place] > met.values[leader]:
-            for later in range(len(met.leaders) - 1, at, -1):
-                met.leaders[later] = met.leaders[later - 1]
-            met.leaders[at] = place
+        if held < 0 or met.values[place] > met.values[held]:
+            for later in range(len(met.top) - 1, at, -1):
+                met.top[later] = met.top[later - 1]
+            met.top[at] = place
             return
 
 

@@ -23,11 +23,11 @@ from jaspd.learn.observation import selector_for
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.arguments import numbers, require
 from jaspd.progress import say
-from jaspd.scoring import mistakes
-from jaspd.scoring.compare import notes_on_labels, serving_baselines
-from jaspd.scoring.precoders import measured, solved
-from jaspd.scoring.predictions import Predictions, as_array, labels_of, read_predictions
-from jaspd.scoring.results import Score
+from jaspd.scoring.comparison.compare import notes_on_labels, serving_baselines
+from jaspd.scoring.scores import mistakes
+from jaspd.scoring.scores.precoders import measured, solved
+from jaspd.scoring.scores.predictions import Predictions, as_array, labels_of, read_predictions
+from jaspd.scoring.scores.results import Score
 from jaspd.store.columns import best_column, input_columns, rate_columns
 from jaspd.store.dataset import Dataset, load
 from jaspd.store.rows import Batch, Rows

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from jaspd.learn.evaluation import CONFIDENCE, mean_of_known
-from jaspd.scoring.compare import Comparison
+from jaspd.scoring.comparison.compare import Comparison
+from jaspd.scoring.comparison.report import reference
 from jaspd.scoring.figures import COLUMN, PAGE, legend, paper_figure, printable, rendered, series
-from jaspd.scoring.report import reference
 
 #: The rate axis is logarithmic in the shortfall, down to about this many percent.
 _KNEE = 0.3

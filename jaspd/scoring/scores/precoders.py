@@ -8,7 +8,7 @@ from jaspd.arrays import IntArray
 from jaspd.learn.evaluation import effective_mbps
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solver import Solver
-from jaspd.scoring.predictions import Predictions, labels_of
+from jaspd.scoring.scores.predictions import Predictions, labels_of
 from jaspd.selection.selectors.ranking import highest
 from jaspd.store.rows import Rows
 

@@ -20,8 +20,8 @@ from jaspd.precoding.solvers import DEFAULT, first_to_solve
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.progress import Progress
 from jaspd.recipe.keys import VERSION_2_KEYS, Recipe
-from jaspd.scoring.selector_run import SelectorRun, timed_rows
-from jaspd.scoring.timing import SDR_USERS, Timing, time_exhaustive
+from jaspd.scoring.comparison.selector_run import SelectorRun, timed_rows
+from jaspd.scoring.comparison.timing import SDR_USERS, Timing, time_exhaustive
 from jaspd.selection.selectors.baselines import BASELINES
 from jaspd.store.dataset import Dataset, load
 from jaspd.store.rows import Rows

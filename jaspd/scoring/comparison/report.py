@@ -12,9 +12,9 @@ import numpy as np
 from jaspd.learn.evaluation import CONFIDENCE, Evaluation, mean_of_known
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.progress import duration
-from jaspd.scoring.compare import Comparison, Entry
+from jaspd.scoring.comparison.compare import Comparison, Entry
+from jaspd.scoring.comparison.timing import Timing
 from jaspd.scoring.tables import as_text, rendered, terminal_table
-from jaspd.scoring.timing import Timing
 
 FIGURES = ("percent", "margin", "accuracy", "outage")
 #: Later columns of the CSV file: in the objective's unit, in bit/s/Hz on the true channel, and in

@@ -11,7 +11,7 @@ from jaspd.errors import InputError, RunError
 from jaspd.learn.evaluation import Evaluation, evaluate, stream
 from jaspd.learn.model_files import load_model
 from jaspd.learn.observation import selector_for
-from jaspd.scoring.timing import BATCH, Timing, time_selector
+from jaspd.scoring.comparison.timing import BATCH, Timing, time_selector
 from jaspd.store.columns import input_columns
 from jaspd.store.dataset import load
 from jaspd.store.rows import Rows

@@ -8,7 +8,7 @@ import numpy as np
 from jaspd.arrays import BoolArray, FloatArray, IntArray
 from jaspd.learn.evaluation import Evaluation
 from jaspd.problem.objectives import OBJECTIVES
-from jaspd.scoring.precoders import LIMITS
+from jaspd.scoring.scores.precoders import LIMITS
 from jaspd.scoring.tables import Figures
 
 

@@ -8,7 +8,7 @@ from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.errors import InputError
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import transmit_power
-from jaspd.scoring.predictions import Predictions
+from jaspd.scoring.scores.predictions import Predictions
 from jaspd.store.rows import Rows
 
 #: About how many samples are looked at.

@@ -1,0 +1,1 @@
+"""Models and baselines side by side, as `jaspd compare` reports them."""

@@ -1,0 +1,1 @@
+"""Anyone's antennas or precoders against a dataset, as `jaspd score` reports them."""
