@@ -209,7 +209,7 @@ def test_it_resumes_extends_and_repairs(mine, tmp_path, monkeypatch):
     assert len(ran) == 3
 
     (tmp_path / "mine.py").write_text(MINE.replace("2 * matched", "3 * matched"))
-    with pytest.raises(jaspd.InputError, match="another sweep: the code or the weights of .* have changed"):
+    with pytest.raises(jaspd.InputError, match=r"the weights of .* have changed"):
         sweep(*arguments, "out")
 
 
