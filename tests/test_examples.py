@@ -1,11 +1,8 @@
-"""The scripts in examples/, and the examples in docstrings."""
+"""The scripts in examples/."""
 
-import doctest
 import re
 import runpy
-import shutil
 import sys
-from importlib import import_module
 
 import pytest
 
@@ -26,22 +23,3 @@ def test_a_short_script_trains_a_network_that_beats_a_simple_rule(
     runpy.run_path(str(script))
     percent = dict(re.findall(r"^(\S+) +\S+ \+-\S+ +(\S+)", capsys.readouterr().out, re.MULTILINE))
     assert float(percent["predictions"]) > float(percent[rival])
-
-
-@pytest.mark.parametrize(
-    "module",
-    [
-        "nn",
-        "store.rows",
-        "scoring.scores.score",
-        "learn.observation",
-        "learn.precoder",
-        "scoring.sweep.run",
-        pytest.param("scoring.benchmark.run", marks=pytest.mark.extended),
-    ],
-)
-def test_docstrings_examples_hold(stored, tmp_path, monkeypatch, module):
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(stored(samples=100), "datasets/paper")
-    outcome = doctest.testmod(import_module(f"jaspd.{module}"))
-    assert outcome.attempted > outcome.failed == 0

@@ -54,5 +54,7 @@ def evaluation_in(measured: Measured) -> Evaluation:
 
 
 def _stored(scores: Evaluation) -> Measured:
-    arrays = {name: np.asarray(value) for name, value in vars(scores).items()}
+    arrays = {
+        name: np.asarray(getattr(scores, name)) for name in ("sizes", "hits", "best", "users")
+    }
     return arrays | {"rates": scores.rates.astype(np.float32)}  # As the dataset has them.
