@@ -38,7 +38,9 @@ def subsets():
     print("A subset at K = M = 4, N = 8, Rayleigh, 20 dB; limits are 1.1 times an equal share")
     cases = list(OBJECTIVES.items())
     cases += [
-        (name, OBJECTIVES[name] | {"min_rate": 2.0}) for name in ("sum-rate", "energy-efficiency")
+        (name, OBJECTIVES[name] | {"min_rate": rate})
+        for rate in (2.0, 0.5)
+        for name in ("sum-rate", "energy-efficiency")
     ]
     for limited in (False, True):
         channel = rayleigh(8 if limited else 300, 4, 8)
@@ -47,7 +49,7 @@ def subsets():
             if limited:
                 spent = np.nanmedian(jaspd.precode(channel[..., :4], **given).power)
                 given["antenna_power"] = 1.1 * spent / 4
-            title = name + ", min_rate 2" * ("min_rate" in keys) + ", antenna limits" * limited
+            title = f"{name}, min_rate {keys.get('min_rate', 0):g}" + ", antenna limits" * limited
             ours = report(
                 title, partial(jaspd.subset_rates, channel, 4, **given), 70 * len(channel), 4, 3
             )
@@ -92,8 +94,8 @@ def wmmse():
             )
             print(
                 f"K = {users}, M = {antennas}, {snr_db:2} dB, batch of {batch}: "
-                f"dual {rates[0]:.2f} bit/s/Hz in {times[0]:.3f} ms, "
-                f"WMMSE {rates[1]:.2f} in {times[1]:.3f} ms"
+                f"dual {rates[0]:.4f} bit/s/Hz in {times[0]:.3f} ms, "
+                f"WMMSE {rates[1]:.4f} in {times[1]:.3f} ms"
             )
 
 
