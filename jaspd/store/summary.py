@@ -89,7 +89,7 @@ def warnings(manifest: Manifest) -> list[str]:
         tried = "" if manifest.recipe.search.exhaustive else " that was tried"
         found.append(
             f"in {unlabelled:,} of {counts['samples']:,} samples no subset{tried} meets "
-            "QoS. They have label -1. A lower --qos-mbps or a higher SNR leaves fewer such."
+            "QoS. They have label -1. Lower the QoS, or raise the SNR; --min-rate 0 asks for none."
         )
     if counts["failed_subsets"]:
         found.append(

@@ -44,8 +44,8 @@ def read_file(name: str) -> dict[str, Any]:
     in_doubt = path.suffix.lower() == ".mat" and names.get("antennas") == "antennas"
     if in_doubt and not (arguments["antennas"] == 0).any():
         raise InputError(
-            f"antennas in {name} may be 1-based, since none is 0. If they count from 1, name them "
-            "antennas_1based. Otherwise add 1, and name them so."
+            f"antennas in {name} may be 1-based, since none is 0. Save them counted from 1, as "
+            "MATLAB does, in a variable named antennas_1based."
         )
     return arguments | {"one_based": names.get("antennas") == "antennas_1based"}
 
