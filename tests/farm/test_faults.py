@@ -211,6 +211,23 @@ def test_the_driver_is_killed_twenty_times(stored, tmp_path):
     assert_same_rows(out, stored(**LONG))
 
 
+def test_a_driver_killed_as_ray_starts_leaves_no_process(tmp_path):
+    def has_agent():
+        with suppress(psutil.Error):
+            return any("agent.py" in " ".join(p.cmdline()[:6]) for p in family(driver)[1:])
+
+    with started(long_job(tmp_path / "d"), tmp_path) as driver:
+        wait_for(has_agent)
+        time.sleep(0.1)
+        orphans = family(driver)
+        driver.kill()
+    try:
+        assert len(orphans) >= 4  # The driver, the GCS, the raylet and an agent.
+        wait_for(lambda: not any(map(alive, orphans)), 30)
+    finally:
+        kill(orphans)
+
+
 def test_the_run_stops_when_its_own_ray_dies(tmp_path):
     with started(long_job(tmp_path / "d"), tmp_path, **SLOWLY) as driver:
         wait_for(lambda: finished_files(tmp_path / "d"))

@@ -17,6 +17,7 @@ from unittest.mock import DEFAULT, patch
 import jaspd
 from jaspd.errors import InputError, RunError
 from jaspd.farm.ray.internals import require_internals
+from jaspd.farm.ray.orphans import children_end_with_raylet
 from jaspd.farm.ray.slow_start import LONG_LIMITS, fixed_limits_lifted
 
 LOCAL = "local"
@@ -102,6 +103,7 @@ def _start_local(stack: ExitStack, workers: int | None) -> None:
         patch.multiple(node.Node, **unused),
         patch.object(utils, "get_dashboard_dependency_error", ImportError),
         fixed_limits_lifted(),
+        children_end_with_raylet(),
         _environment(_ONE_THREAD | _FAIR_SHARE | LONG_LIMITS),
     ):
         try:

@@ -11,6 +11,7 @@ _NAMES = (
     "ray._private.ray_constants:ENABLE_RAY_CLUSTER",
     "ray._private.ray_constants:RAY_ENABLE_UV_RUN_RUNTIME_ENV",
     "ray._private.services:get_node",
+    "ray._private.services:start_ray_process",
     "ray._private.services:start_raylet",
     "ray._private.utils:get_dashboard_dependency_error",
     "ray._private.utils:get_num_cpus",
