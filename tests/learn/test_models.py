@@ -165,3 +165,12 @@ def test_a_model_that_was_trained_another_way_is_kept(tmp_path, capsys):
     assert (tmp_path / "model.1").read_text() == "mine"
     assert [jaspd.load_model(p).card.kind for p in (path, f"{path}.2")] == ["dnn", "svm"]
     assert f"It is now {path}.2" in capsys.readouterr().err
+
+
+def test_a_model_of_format_2_opens_and_scores_as_it_did():
+    model = jaspd.load_model(ROOT / "tests/fixtures/model-format-2/svm-linear")
+    assert (model.card.format_version, model.card.objective) == (2, "max-min")
+    places = np.arange(12.0).reshape(3, 4)
+    scores = model.scores(np.cos(places**2) + 1j * np.sin(3 * places), power=1, noise=0.1)
+    expected = [0.63431, 0.23638, -0.44136, -0.59739, -0.22385, 0.39191]
+    assert scores == pytest.approx(expected, abs=1e-4)
