@@ -154,7 +154,7 @@ def solver_for(given: SolverLike, restarts: str | None = None) -> Solver:
 
 def first_to_solve(names: tuple[str, ...], setting: Setting) -> Solver | None:
     """The first of these built-in solvers that solves this kind of problem."""
-    known = (SOLVERS[name] for name in names if name in SOLVERS)
+    known = (SOLVERS[name] for name in names)
     return next((solver for solver in known if solver.supports(setting)), None)
 
 

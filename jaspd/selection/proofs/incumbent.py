@@ -9,6 +9,7 @@ from jaspd.precoding.precode import solve
 from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.problem import Problem
 from jaspd.problem.results import Precoding, statuses
+from jaspd.selection.searches.solution import best_of_each
 
 
 class Incumbent:
@@ -46,8 +47,7 @@ class Incumbent:
         found = solve(goal, DEFAULT)
         scores = goal.objective.utility(found.value)
         better = np.flatnonzero(found.feasible & ~(scores <= self.lower[rows] * (1 + 1e-9)))
-        better = better[np.lexsort((-scores[better], rows[better]))]
-        better = better[np.diff(rows[better], prepend=-1) > 0]
+        better = best_of_each(better, rows, scores, np.arange(len(rows)))
         self.chosen[rows[better]] = antennas[better]
         for name, values in self._fields.items():
             values[rows[better]] = getattr(found, name)[better]

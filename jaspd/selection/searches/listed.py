@@ -11,7 +11,7 @@ from jaspd.precoding.solvers import first_to_solve
 from jaspd.problem.problem import Problem
 from jaspd.problem.results import Precoding, statuses
 from jaspd.problem.subsets import Subsets
-from jaspd.selection.searches.solution import Solution, packed, ranked
+from jaspd.selection.searches.solution import Solution, best_of_each, packed, ranked
 
 #: The most precoder entries in hand at once.
 _ENTRIES = 2**18
@@ -141,8 +141,7 @@ class Listed:
         tied = (scores == held) & (labels < self._label[rows])
         pick = (found.feasible & (tied | ~(scores <= held))).nonzero()[0]
         if len(pick) > 1:
-            pick = pick[np.lexsort((labels[pick], -scores[pick], rows[pick]))]
-            pick = pick[np.diff(rows[pick], prepend=-1) > 0]
+            pick = best_of_each(pick, rows, scores, labels)
         winners = rows[pick]
         self._label[winners] = labels[pick]
         for name, values in self._best.items():

@@ -76,6 +76,12 @@ def ranked(
     return top, packed(rows, values[at][order].astype(np.float64), len(winner), np.nan, keep)
 
 
+def best_of_each(places: IntArray, rows: IntArray, scores: FloatArray, ties: IntArray) -> IntArray:
+    """Of some `places` in the other arrays, each row's highest score (ties: the lowest `ties`)."""
+    places = places[np.lexsort((ties[places], -scores[places], rows[places]))]
+    return places[np.diff(rows[places], prepend=-1) > 0]
+
+
 def nth_best(rates: Any, place: int) -> Any:
     """The `place`-th highest of each row of (batch, S) rates; -inf if it has fewer."""
     if place > rates.shape[1]:
