@@ -9,11 +9,10 @@ import numpy as np
 from jaspd.errors import InputError, require_whole
 from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import DEFAULT
-from jaspd.problem.objectives.energy_efficiency import ENERGY_EFFICIENCY
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.results import Precoding, statuses
-from jaspd.problem.setting import ANTENNA_LIMITS, ESTIMATED, Setting
+from jaspd.problem.setting import Setting
 from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS, Subsets
 from jaspd.selection.proofs.incumbent import Incumbent
 from jaspd.selection.searches.solution import Solution, distinct, ranked
@@ -32,14 +31,8 @@ def check_limits(gap: float, effort: int, name: str = "gap") -> None:
 
 
 def provable(setting: Setting) -> bool:
-    """Whether there is a bound on the optimum of this kind of problem.
-
-    A channel's error makes the noise depend on the power spent. The bounds on rates allow for that
-    only where the whole budget is spent.
-    """
-    limited = ANTENNA_LIMITS in setting.features and setting.objective == SUM_RATE.name
-    spends_less = limited or setting.objective == ENERGY_EFFICIENCY.name
-    return DEFAULT.supports(setting) and not (spends_less and ESTIMATED in setting.features)
+    """Whether there is a bound on the optimum of this kind of problem. Proofs rest on `dual`."""
+    return DEFAULT.supports(setting)
 
 
 def require_provable(solver: Solver, setting: Setting) -> None:

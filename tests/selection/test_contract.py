@@ -8,7 +8,6 @@ import pytest
 import jaspd
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.setting import SCHEDULING
-from jaspd.selection.proof import provable
 from jaspd.selection.searches import SEARCHES
 from jaspd.selection.selectors.baselines import BASELINES
 from jaspd.selection.support import reaches_gap, settings
@@ -64,11 +63,6 @@ def test_each_search_with_each_solver(setting, solver):
 @each_setting
 def test_a_proof_finds_the_best_subset_from_a_poor_one(setting):
     given, best = case(setting, 8, 6)
-    if not provable(setting):
-        for call in (jaspd.certify, lambda **keys: jaspd.select(prove=1e-3, **keys)):
-            with pytest.raises(jaspd.InputError, match=f"cannot be proven for {setting}"):
-                call(rf_chains=2, **given)
-        return
     found = jaspd.select(rf_chains=2, selector="random", prove=1e-3, **given)
     proof, solved = jaspd.certify(rf_chains=2, gap=1e-3, **given), ~np.isnan(best)
     for each in (found, proof):
@@ -99,5 +93,4 @@ def test_prepare_and_measure_agree_with_select(setting):
 @each_setting
 def test_an_empty_batch(setting):
     given = one_of(case(setting, 8, 10)[0], slice(0))
-    prove = 1e-3 if provable(setting) else None
-    assert jaspd.select(rf_chains=2, prove=prove, **given).antennas.shape == (0, 2)
+    assert jaspd.select(rf_chains=2, prove=1e-3, **given).antennas.shape == (0, 2)

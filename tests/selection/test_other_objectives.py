@@ -8,11 +8,11 @@ import pytest
 
 import jaspd
 from jaspd.bounds import screening
+from jaspd.precoding.precode import solve
 from jaspd.problem.objectives import OBJECTIVES
 from jaspd.problem.setting import ANTENNA_LIMITS, ESTIMATED, SCHEDULING, Setting
 from jaspd.problem.subsets import Subsets
-from jaspd.selection.proof import provable
-from jaspd.selection.proofs import convex, priced
+from jaspd.selection.proofs import by_power, convex, priced
 from jaspd.selection.proofs.incumbent import Incumbent
 from jaspd.selection.searches import exchanges, exhaustive
 from jaspd.selection.selectors.mmse import equal_power_rates
@@ -101,13 +101,17 @@ def test_past_2_to_the_63_subsets(objective, antennas, chains, users):
         jaspd.select(rf_chains=chains, **given)
 
 
+def short_of_the_best(problem, solver):
+    found = solve(problem, solver)
+    return replace(found, value=0.98 * found.value)
+
+
 @pytest.mark.parametrize(
     "setting",
     [
         setting
         for setting in settings()
-        if provable(setting)
-        and SCHEDULING not in setting.features
+        if SCHEDULING not in setting.features
         and (
             setting.objective not in ("capacity", "sum-rate") or ANTENNA_LIMITS in setting.features
         )
@@ -119,6 +123,7 @@ def test_a_bound_holds_though_the_solver_falls_short(monkeypatch, setting):
     found, problem = jaspd.precode(**given), jaspd.Problem(**given)
     best, rows = utility(given, found.value), np.flatnonzero(found.feasible)
     monkeypatch.setattr(Incumbent, "offer", lambda *_: None)
+    monkeypatch.setattr(by_power, "solve", short_of_the_best)
     held = Incumbent(problem, replace(found, value=utility(given, 0.98 * best)))
     bound = convex.bound if setting.objective in ("min-power", "max-min") else priced.bound
     upper = bound(
@@ -126,6 +131,31 @@ def test_a_bound_holds_though_the_solver_falls_short(monkeypatch, setting):
     )
     assert (upper >= best[rows]).all()
     assert np.median(upper / best[rows]) < 1.1
+
+
+@pytest.mark.parametrize("objective", ["sum-rate", "energy-efficiency"])
+def test_an_interval_of_power_bounds_every_precoder_in_it(objective):
+    random = np.random.default_rng(0)
+    given = posed(Setting(objective, (ANTENNA_LIMITS, ESTIMATED)), 2000, 3, 4, group_size=2)
+    problem = jaspd.Problem(**given | {"min_rate": 0})
+    precoder = random.normal(size=(2000, 4, 3, 2)) @ [1, 1j]
+    precoder /= np.sqrt(problem.load(precoder))[:, None, None]  # Some limit just holds.
+    spent = (abs(precoder) ** 2).sum(axis=(1, 2))
+    low, high = spent * random.random(2000) ** 0.01, np.minimum(spent / random.random(2000), 1)
+    relaxed, _ = by_power._between(problem, low, high)
+    error = problem.csi_error.max(axis=1)
+    scaled = precoder * np.sqrt((1 + error * high) / (1 + error * spent) / high)[:, None, None]
+    true, bound = problem.measure(precoder), relaxed.measure(scaled)
+    assert bound.feasible.all()
+    assert (bound.user_rates >= true.user_rates * (1 - 1e-12)).all()
+    assert (bound.value >= true.value * (1 - 1e-12)).all()
+
+
+def test_efficiency_is_proven_where_the_error_drowns_the_noise():
+    """The rates then hardly depend on the power, over a wide range of it."""
+    given = posed(Setting("energy-efficiency", (ESTIMATED,)), 8, 4, 4, seed=1, snr_db=(45, 50))
+    given["csi_error"] = 0.1 * (abs(given["channel"]) ** 2).mean(axis=2)
+    assert jaspd.certify(gap=1e-3, **given | {"min_rate": 0.2}).reached.all()
 
 
 @pytest.mark.parametrize("objective", ["min-power", "max-min"])

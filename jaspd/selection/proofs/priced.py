@@ -20,6 +20,7 @@ from jaspd.precoding.dual.limits.solver import LEAST_NOISE, allowed_together, so
 from jaspd.problem.objectives.energy_efficiency import circuit_share
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import TOLERANCE
+from jaspd.selection.proofs.by_power import intervals
 from jaspd.selection.proofs.incumbent import Incumbent
 
 #: The made-up user's SNR. Its rate is linear in its power to an eighth of this.
@@ -41,8 +42,28 @@ def bound(
 ) -> FloatArray:
     """As `convex.bound`."""
     pairs = problem.take(rows, chosen)
+    if pairs.csi_error is None:
+        return _known_exactly(pairs, rows, chosen, own, held, gap, effort)
+    parts, at, own = intervals(pairs, rows, chosen, own, held, gap, effort)
+    upper = np.full(len(rows), -np.inf)
+    np.maximum.at(
+        upper, at, _known_exactly(parts, rows[at], chosen[at], own[at], held, gap, effort)
+    )
+    return upper
+
+
+def _known_exactly(
+    pairs: Problem,
+    rows: IntArray,
+    chosen: IntArray,
+    own: FloatArray,
+    held: Incumbent,
+    gap: float,
+    effort: int,
+) -> FloatArray:
+    """`bound`, for problems that are on their `chosen` antennas and have no channel error."""
     prices, upper = _prices(pairs), np.full(len(rows), np.inf)
-    efficiency = problem.objective.counts_circuits
+    efficiency = pairs.objective.counts_circuits
 
     def tighten(at: IntArray, evenness: float, reach: float, parts: int) -> BoolArray:
         """Bound some pairs, on one of so many `parts` of the effort. Says which might gain by more.
@@ -86,7 +107,7 @@ def bound(
         if len(at := np.flatnonzero(hopeful & wide())):
             hopeful[at] = tighten(at, 0.0, 0.0, parts)
     # Where a limit has no price, the priced problem can put any power on those antennas.
-    for evenness in _EVENNESS if problem.antenna_power is not None else ():
+    for evenness in _EVENNESS if pairs.antenna_power is not None else ():
         for reach in (0.0, 0.03, 0.3) if efficiency else (0.0,):
             if len(at := np.flatnonzero(wide())):
                 tighten(at, evenness, reach, 4)
