@@ -1,6 +1,6 @@
 """How fast are the other objectives, antenna limits and large arrays? On one core.
 
-    PYTHONPATH=. python benchmarks/objectives.py [--only subsets|min-power|wmmse|largest|accuracy]
+    PYTHONPATH=. python benchmarks/objectives.py [--only PART]
 
 `subsets` times one subset inside `subset_rates`, beside the solver `cvxpy` on the same subsets.
 An inverse is one K x K complex `numpy.linalg.inv` in a batch. Times are CPU time.
@@ -11,14 +11,20 @@ from dual_speed import rayleigh, report, seconds  # First, since it holds BLAS t
 # isort: split
 import argparse
 from functools import partial
+from itertools import product
 from math import comb
 
 import numpy as np
 from machine import cpu_name
 
 import jaspd
+from jaspd.farm.costs import sample_seconds
+from jaspd.farm.job import open_job
+from jaspd.farm.label import label_unit
+from jaspd.farm.plan import Unit
 from jaspd.precoding.baselines.wmmse import iterate
 from jaspd.problem.setting import SCHEDULING
+from jaspd.recipe.reading import read_recipe
 from jaspd.selection.support import settings
 from tests.support.problems import posed, utility
 
@@ -28,6 +34,13 @@ OBJECTIVES = {
     "min-power": {"min_rate": 2.0},
     "max-min": {},
     "energy-efficiency": {"circuit_power": 10.0, "amplifier_efficiency": 0.4},
+}
+RECIPES = {
+    "sum-rate": {},
+    "min-power": {"min_rate": 0.8},
+    "max-min": {},
+    "energy-efficiency": {"circuit_power_w": 1},
+    "capacity": {},
 }
 #: Seconds a sample at (N, M, K) of XiaoFuLab's published branch and bound, with Clarabel. They
 #: were taken in another run, on a machine with two such cores.
@@ -78,6 +91,32 @@ def min_power():
             title = f"N = {antennas}, M = K = {users}" + ", proven" * bool(prove)
             each = report(title, call, len(channel), users, 3)
             print(f"{'':>10}{published / each:,.0f} times faster than {published:g} s")
+
+
+def datasets():
+    print("A dataset's sample, at 20 dB with N = 8 and M = 4, beside the farm's estimate of it")
+    keys = {"pathloss": "none", "snr_db": 20, "users": 4, "min_rate": 0, "power_dbm": 30}
+    variants = {
+        "": {},
+        "antenna limits": {"antenna_power_dbm": 24},
+        "estimated": {"csi_nmse_db": -15},
+        "both": {"antenna_power_dbm": 24, "csi_nmse_db": -15},
+        "8 users": {"users": 8},
+        "zf": {"solver": "zf"},
+    }
+    for (name, own), (variant, more) in product(RECIPES.items(), variants.items()):
+        row = f"{name:>18} {variant:<15}"
+        for prove in (None, 1e-3):
+            try:
+                recipe = read_recipe(keys | own | more | {"objective": name, "prove": prove})
+                job = open_job(recipe, {}, False)[0].recipe
+            except jaspd.InputError:
+                continue
+            count = int(np.clip(0.1 / (estimate := sample_seconds(job)), 8, 500))
+            call = partial(label_unit, job, Unit(range(count), range(job.subset_count)))
+            each = seconds(call, rounds=1)[0] / count
+            row += f"{'proven' if prove else '':>8}{each * 1e3:8.2f} ms ({estimate * 1e3:7.2f})"
+        print(row)
 
 
 def wmmse():
@@ -140,6 +179,7 @@ if __name__ == "__main__":
     parts = {
         "subsets": subsets,
         "min-power": min_power,
+        "datasets": datasets,
         "wmmse": wmmse,
         "largest": largest,
         "accuracy": accuracy,

@@ -40,7 +40,7 @@ def audit(dataset: Dataset, executor: Executor) -> Audit | None:
     recipe = dataset.recipe
     if not (solver := first_to_solve(recipe.labeller.auditors, recipe.setting)):
         return None
-    seconds = solve_seconds(solver, int(recipe.user_span.high))[0]
+    seconds = solve_seconds(solver.on(recipe.setting), int(recipe.user_span.high))[0]
     count = recipe.audit_pairs
     if count is None:
         count = min(PAIRS, int(BUDGET_SECONDS / seconds) // 2 * 2)

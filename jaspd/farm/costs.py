@@ -13,11 +13,7 @@ import numpy as np
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solver import Cost, Solver
 from jaspd.precoding.solvers import DEFAULT
-from jaspd.problem.objectives.max_min import MAX_MIN
-from jaspd.problem.objectives.min_power import MIN_POWER
-from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
-from jaspd.problem.setting import ANTENNA_LIMITS, Setting
 from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.searches.exhaustive import exhaustive_seconds
@@ -28,38 +24,23 @@ from jaspd.store.columns import row_bytes
 _SHARD_BYTES = 24 * 2**20
 _SHARD_SECONDS = 2000.0
 _SHARD_ROWS = 20_000
-#: What the default solver takes for a subset under antenna power limits.
-_LIMITED, _LIMITED_CONVEX = Cost(0.0, 1.5e-4, 3), Cost(0.0, 2e-5, 3)
-_CONVEX = (MIN_POWER.name, MAX_MIN.name)
-#: How many times longer it takes for another objective than for the sum rate.
-_OTHER_OBJECTIVES = 3
-
-
-def priced(solver: Solver, setting: Setting) -> Solver:
-    """A solver with its cost on this kind of problem."""
-    if solver.name != DEFAULT.name or (cost := solver.cost) is None:
-        return solver
-    if ANTENNA_LIMITS in setting.features:
-        return replace(solver, cost=_LIMITED_CONVEX if setting.objective in _CONVEX else _LIMITED)
-    times = 1 if setting.objective == SUM_RATE.name else _OTHER_OBJECTIVES
-    return replace(solver, cost=Cost(times * cost.fixed, times * cost.at_four, cost.exponent))
 
 
 def sample_seconds(recipe: Recipe, solver: Solver | None = None, *, slowest: bool = False) -> float:
     """CPU time to draw, label and store one sample: an average one, or one with the most users."""
     search, subsets, setting = recipe.search, recipe.subsets, recipe.setting
-    solver, prover = (priced(each, setting) for each in (solver or recipe.labeller, DEFAULT))
+    solver = (solver or recipe.labeller).on(setting)
 
     # Where local optima abound, a scan solves each subset from several starts.
     plain = np.min(recipe.qos_mbps) >= 2 * recipe.bandwidth_mhz and not np.ptp(recipe.weights)
-    of_sums = recipe.goal == SUM_RATE or recipe.goal.counts_circuits
-    if solver.optimises and of_sums and not plain and recipe.antenna_power_dbm is None:
+    if solver.optimises and not (recipe.goal.convex or plain) and recipe.antenna_power_dbm is None:
         solver = replace(solver, restarts="all")
 
     def proving(users: int) -> float:
         boxes = min(1.0, 5e-4 * 7.0 ** (users - 4)) / (25 if plain and users <= 4 else 1)
+        boxes *= not recipe.goal.convex
         if recipe.prove and subsets.count <= MAX_SEARCHED_SUBSETS:
-            return boxes + exhaustive_seconds(subsets, prover, users, 1)
+            return boxes + exhaustive_seconds(subsets, DEFAULT.on(setting), users, 1)
         return boxes if recipe.prove else 0.0
 
     def searching(users: int) -> float:

@@ -8,12 +8,11 @@ from typing import Any
 
 from jaspd.errors import InputError
 from jaspd.precoding.solver import Solver
-from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import RecipeLike, load_solver, read_recipe
 from jaspd.recipe.yaml_file import built_in, find_recipe, read_entries
-from jaspd.selection.proof import provable, require_provable
+from jaspd.selection.proof import reaches_gap, require_provable
 from jaspd.selection.searches.exhaustive import require_searchable
 from jaspd.sources.opening import open_given
 from jaspd.sources.source import ChannelSource
@@ -67,8 +66,7 @@ def _with_proof(settled: Recipe, recipe: RecipeLike, keys: Mapping[str, Any]) ->
     gap = (read_recipe(built_in("paper")) if recipe is None else settled).prove
     solver, users = settled.labeller, settled.user_span.high
     quick = solver.optimises and solver.scan and settled.search.exhaustive
-    limited = settled.goal == SUM_RATE and settled.antenna_power_dbm is not None
-    quick = quick and provable(settled.setting) and not (limited or settled.goal.counts_circuits)
+    quick = quick and reaches_gap(settled.setting) and not settled.goal.counts_circuits
     small = users <= _CHEAPLY_PROVEN_USERS and settled.subset_count <= MAX_KEPT_SUBSETS
     as_shipped = isinstance(recipe, str | Path) and _sizes(read_recipe(recipe)) == _sizes(settled)
     return settled.model_copy(update={"prove": gap if quick and (small or as_shipped) else None})

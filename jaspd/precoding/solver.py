@@ -68,6 +68,10 @@ class Scan:
     serves: Callable[[Setting], bool] | None = None
 
 
+def _as_ever(setting: Setting) -> None:
+    """The cost is the same on every kind of problem."""
+
+
 @dataclass(frozen=True)
 class Solver:
     """A way to find one subset's precoders, and all that other code may know of it.
@@ -75,7 +79,8 @@ class Solver:
     Attributes:
         solve: Takes a problem with no padding, whose every user has a channel, and a minimum rate
             or a weight.
-        cost: None to have it measured at the start of a run.
+        cost: For the sum rate under a total budget. None to have it measured at the start of a run.
+        cost_on: Its cost on a kind of problem, where that differs.
         objectives: The names of those that it solves; None for any that has a precoder to find.
         features: Those of `setting.FEATURES` that a problem may have.
         optimises: It looks for the best of all precoders. Only then may the answer of its
@@ -99,6 +104,7 @@ class Solver:
     scan: Scan | None = None
     restarts: str = "contenders"
     set_up: Callable[[], object] | None = None
+    cost_on: Callable[[Setting], Cost | None] = _as_ever
 
     def supports(self, setting: Setting) -> bool:
         """Whether it solves this kind of problem."""
@@ -119,7 +125,9 @@ class Solver:
             )
 
     def on(self, setting: Setting) -> "Solver":
-        """Itself as a search may use it: with no `scan`, if that does not serve this problem."""
+        """Itself on one kind of problem: with its cost there, and with `scan` only if it serves."""
         self.require(setting)
         unfit = self.scan and self.scan.serves and not self.scan.serves(setting)
-        return replace(self, scan=None) if unfit else self
+        if not ((cost := self.cost_on(setting)) or unfit):
+            return self
+        return replace(self, scan=None if unfit else self.scan, cost=cost or self.cost)

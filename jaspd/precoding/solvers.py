@@ -10,10 +10,11 @@ from jaspd.errors import InputError, unknown
 from jaspd.precoding.baselines.mrt import matched
 from jaspd.precoding.solver import RESTARTS, Attempt, Cost, Scan, Solver
 from jaspd.precoding.users_solver import unloaded_solver, users_solver
+from jaspd.problem.objectives import OBJECTIVES
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import user_rates
-from jaspd.problem.setting import ESTIMATED, FEATURES, SCHEDULING, Setting
+from jaspd.problem.setting import ANTENNA_LIMITS, ESTIMATED, FEATURES, SCHEDULING, Setting
 from jaspd.user_code.function import names_code, user_function
 
 #: A built-in's name; or a user's callable, `module:function` or `file.py:function`.
@@ -45,6 +46,16 @@ def _dual_starts(users: int) -> int:
     return 4 + min(2**users, 16) + min(2**users, 256) // 2
 
 
+def _dual_cost(setting: Setting) -> Cost | None:
+    if ANTENNA_LIMITS in setting.features:
+        return Cost(0.0, 2e-5 if OBJECTIVES[setting.objective].convex else 1.5e-4, 3)
+    return None if setting.objective == SUM_RATE.name else Cost(1.8e-7, 6.6e-7, 2.6)
+
+
+def _zf_cost(setting: Setting) -> Cost | None:
+    return None if _zf_scans(setting) else Cost(2e-6, 8e-6, 2)
+
+
 def _zf_scans(setting: Setting) -> bool:
     return setting.objective == SUM_RATE.name and setting.features in ((), (ESTIMATED,))
 
@@ -72,6 +83,7 @@ SOLVERS = {
             _dual_starts,
             partial(_call, "dual.single", "Single"),
         ),
+        cost_on=_dual_cost,
     ),
     # `sdr` is deterministic, so it could never disagree with its own labels.
     "sdr": Solver(
@@ -112,6 +124,7 @@ SOLVERS = {
             _zf_starts,
             serves=_zf_scans,
         ),
+        cost_on=_zf_cost,
     ),
     "rzf": Solver(
         "rzf",

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from jaspd.farm.costs import priced
 from jaspd.learn.evaluation import Evaluation, evaluate
 from jaspd.precoding.solvers import DEFAULT
 from jaspd.recipe.keys import Recipe
@@ -57,10 +56,10 @@ def _effort(recipe: Recipe) -> tuple[int, tuple[int, ...]]:
     users = int(recipe.user_span.high)
     if recipe.kept_rates is None:
         samples, sizes = 5000, (1, 3)
-    elif solve_seconds(priced(recipe.labeller, recipe.setting), users)[0] > 2e-3:
+    elif solve_seconds(recipe.labeller.on(recipe.setting), users)[0] > 2e-3:
         return 10, (1,)
     else:
         samples, sizes = 200, (1, 3)
     # `swap` solves its own way, whatever is stored.
-    each = solve_seconds(priced(DEFAULT, recipe.setting), users)[0] * SWAP.tried(recipe.subsets)
+    each = solve_seconds(DEFAULT.on(recipe.setting), users)[0] * SWAP.tried(recipe.subsets)
     return min(samples, max(10, int(_SWAP_SECONDS / each))), sizes

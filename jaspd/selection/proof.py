@@ -9,10 +9,11 @@ import numpy as np
 from jaspd.errors import InputError, require_whole
 from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import DEFAULT
+from jaspd.problem.objectives import OBJECTIVES
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.results import Precoding, statuses
-from jaspd.problem.setting import Setting
+from jaspd.problem.setting import ANTENNA_LIMITS, Setting
 from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS, Subsets
 from jaspd.selection.proofs.incumbent import Incumbent
 from jaspd.selection.searches.solution import Solution, distinct, ranked
@@ -33,6 +34,12 @@ def check_limits(gap: float, effort: int, name: str = "gap") -> None:
 def provable(setting: Setting) -> bool:
     """Whether there is a bound on the optimum of this kind of problem. Proofs rest on `dual`."""
     return DEFAULT.supports(setting)
+
+
+def reaches_gap(setting: Setting) -> bool:
+    """Whether enough effort brings a proof within any gap. Priced limits may leave a wider one."""
+    convex = OBJECTIVES[setting.objective].convex
+    return provable(setting) and (convex or ANTENNA_LIMITS not in setting.features)
 
 
 def require_provable(solver: Solver, setting: Setting) -> None:

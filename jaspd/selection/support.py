@@ -5,9 +5,8 @@ from itertools import product
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.precoding.users_solver import unloaded_solver
 from jaspd.problem.objectives import OBJECTIVES
-from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.setting import ANTENNA_LIMITS, ESTIMATED, SCHEDULING, Setting
-from jaspd.selection.proof import provable
+from jaspd.selection.proof import provable, reaches_gap
 
 
 def settings() -> list[Setting]:
@@ -18,12 +17,6 @@ def settings() -> list[Setting]:
         for limits, estimated, scheduling in product((False, True), repeat=3)
         if not (objective.one_receiver and (limits or scheduling))
     ]
-
-
-def reaches_gap(setting: Setting) -> bool:
-    """Whether enough effort brings a proof within any gap. Priced limits may leave a wider one."""
-    sums = setting.objective == SUM_RATE.name or OBJECTIVES[setting.objective].counts_circuits
-    return provable(setting) and not (sums and ANTENNA_LIMITS in setting.features)
 
 
 def support_table() -> str:

@@ -8,9 +8,10 @@ import pytest
 import jaspd
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.setting import SCHEDULING
+from jaspd.selection.proof import reaches_gap
 from jaspd.selection.searches import SEARCHES
 from jaspd.selection.selectors.baselines import BASELINES
-from jaspd.selection.support import reaches_gap, settings
+from jaspd.selection.support import settings
 from tests.support.problems import by_hand, on_all_antennas, one_of, posed, utility
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -22,11 +22,13 @@ class Goal(NamedTuple):
         rule: The objective's module in `objectives`.
         costs: See the kernel.
         unit: (samples,), what turns the kernel's utility into the objective's; None for 1.
+        convex: See `Objective`.
     """
 
     rule: Any
     costs: FloatArray
     unit: FloatArray | None
+    convex: bool = False
 
 
 #: The goal of jobs that are made by `Jobs.of`.
@@ -46,7 +48,7 @@ def jobs_and_goal(
         if problem.circuit_power is not None:
             costs[:, -1] = circuit_share(problem)
     jobs = Jobs.of(problem, subsets, sample, subset)
-    return jobs._replace(weights=weights), Goal(rule, costs, unit)
+    return jobs._replace(weights=weights), Goal(rule, costs, unit, problem.objective.convex)
 
 
 @cache

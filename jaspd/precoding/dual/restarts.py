@@ -107,9 +107,7 @@ class Solves:
 
     def first(self) -> LocalOptima:
         """Forget all that was found, and solve from equal powers."""
-        self.solve(
-            self._equal, FINE if self.goal.rule.CONVEX else ROUGH, damped=False, slack=np.inf
-        )
+        self.solve(self._equal, FINE if self.goal.convex else ROUGH, damped=False, slack=np.inf)
         return self.best
 
     def starts(
@@ -163,7 +161,7 @@ class Solves:
     def thorough(self) -> LocalOptima:
         """Each job's best local optimum, to the fine tolerance."""
         self.first()
-        if self.goal.rule.CONVEX:
+        if self.goal.convex:
             return self.best
         chains = self.jobs.subsets.shape[1]
         if self._users <= FEW_USERS:

@@ -39,7 +39,7 @@ def scan(
     scores = np.full(wanted.shape, np.nan)
     for group, part in problem.by_users():
         whole, goal = jobs_and_goal(part, subsets, group, group)
-        thorough = restarts == "all" or goal.rule.CONVEX
+        thorough = restarts == "all" or goal.convex
         plans = np.full(len(group), THOROUGHLY) if thorough else plan_for(whole)
         for plan, members in groups(plans):
             for run in chunks(len(members), BLOCK // max(wanted.shape[1], 1)):

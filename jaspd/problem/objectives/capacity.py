@@ -45,6 +45,7 @@ CAPACITY = Objective(
     _value,
     quantity="capacity",
     check=_check,
+    convex=True,
     one_receiver=True,
     rates=_rates,
 )

@@ -19,4 +19,4 @@ def _check(problem: Any) -> None:
         raise InputError("max-min needs a weight above 0 for some user of every channel.")
 
 
-MAX_MIN = Objective("max-min", "bit/s/Hz", _value, quantity="least rate", check=_check)
+MAX_MIN = Objective("max-min", "bit/s/Hz", _value, quantity="least rate", check=_check, convex=True)

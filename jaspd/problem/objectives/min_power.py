@@ -20,5 +20,5 @@ def _check(problem: Any) -> None:
 
 
 MIN_POWER = Objective(
-    "min-power", "W", _value, maximised=False, quantity="transmit power", check=_check
+    "min-power", "W", _value, maximised=False, quantity="transmit power", check=_check, convex=True
 )

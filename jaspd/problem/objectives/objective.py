@@ -27,6 +27,7 @@ class Objective:
         maximised: Whether a higher value is better.
         quantity: What the value is called in a sentence, or on an axis.
         check: Refuses a problem for which the objective has no meaning, or no optimum.
+        convex: On one subset, every local optimum is the best.
         counts_circuits: It takes `circuit_power` and `amplifier_efficiency`.
         one_receiver: The channel's rows are the antennas of one receiver. The precoder then has a
             column for each transmit antenna, and is fixed.
@@ -42,6 +43,7 @@ class Objective:
     counts_circuits: bool = False
     one_receiver: bool = False
     rates: Callable[[ComplexArray, ComplexArray, Any], FloatArray] = user_rates
+    convex: bool = False
 
     def utility(self, values: Any) -> Any:
         """Values as scores that are not negative, and of which the higher is the better.

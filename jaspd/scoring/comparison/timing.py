@@ -55,7 +55,7 @@ def time_selector(selector: Selector | str, rows: Rows, size: int = 1) -> Timing
 
 def time_exhaustive(rows: Rows, solver: str = "dual") -> Timing:
     """Time exhaustive search: in full for `dual` on few subsets, and otherwise on some of them."""
-    subsets, method = rows.recipe.subsets, solver_for(solver)
+    subsets, method = rows.recipe.subsets, solver_for(solver).on(rows.recipe.setting)
     tried = _subsets_timed(rows, method)
     if method.scan and subsets.count <= tried:
         return time_selector("exhaustive", rows)

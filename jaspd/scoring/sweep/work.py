@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jaspd.atomic import written_aside
 from jaspd.errors import RunError
-from jaspd.farm.costs import measure_cost, priced, timing_problem
+from jaspd.farm.costs import measure_cost, timing_problem
 from jaspd.farm.executor import Executor, Task
 from jaspd.progress import Progress
 from jaspd.scoring.methods import Method
@@ -24,7 +24,7 @@ def sample_seconds(point: Point, methods: list[Method]) -> float:
     recipe, seconds = point.recipe, 0.0
     users, subsets = int(recipe.user_span.high), recipe.subsets
     for method in methods:
-        solver = priced(method.solver_under(recipe, point.solver), recipe.setting)
+        solver = method.solver_under(recipe, point.solver).on(recipe.setting)
         if solver.set_up:
             solver.set_up()
         if solver.cost is None:

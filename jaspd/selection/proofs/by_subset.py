@@ -26,8 +26,8 @@ def cover(
 ) -> None:
     """See `bound_optimum`."""
     (batch, users, antennas), chains = problem.channel.shape, held.chosen.shape[1]
-    bound, exact = _BOUNDS[problem.objective.name]
-    slack = 1 + min(inside(gap), CLOSEST if exact else np.inf)
+    bound = _BOUNDS[problem.objective.name]
+    slack = 1 + min(inside(gap), CLOSEST if problem.objective.convex else np.inf)
     thresholds = np.maximum(held.lower, 0) * slack
     if subsets is not None:
         runs = screen(problem, subsets, thresholds)
@@ -64,11 +64,11 @@ def _own_value(
     return own * (1 + TOLERANCE)
 
 
-#: For each objective: what bounds some subsets, and whether the gap can be all but closed.
-_BOUNDS: dict[str, tuple[Callable[..., FloatArray], bool]] = {
-    "sum-rate": (priced.bound, False),
-    "energy-efficiency": (priced.bound, False),
-    "min-power": (convex.bound, True),
-    "max-min": (convex.bound, True),
-    "capacity": (_own_value, True),
+#: For each objective, what bounds some subsets.
+_BOUNDS: dict[str, Callable[..., FloatArray]] = {
+    "sum-rate": priced.bound,
+    "energy-efficiency": priced.bound,
+    "min-power": convex.bound,
+    "max-min": convex.bound,
+    "capacity": _own_value,
 }

@@ -33,10 +33,17 @@ def prunes(count: int, solver: Solver, keep: int | None) -> bool:
     """Whether a search of so many subsets tries to rule some out."""
     if not (solver.scan and keep):
         return False
+    if _slow(solver):
+        return count >= _WORTHWHILE + 4 * keep
     # Zero forcing takes less time than the bounds, unless they spare the listing of subsets too.
     return count > MAX_KEPT_SUBSETS or (
         not solver.zero_forcing and count >= max(_FEWEST, _WORTHWHILE * keep)
     )
+
+
+def _slow(solver: Solver) -> bool:
+    """Whether a solve costs so much more than the bounds, that even a few subsets repay them."""
+    return solver.cost is not None and solver.cost.at_four > 1e-5
 
 
 def require_searchable(subsets: Subsets) -> None:
@@ -52,12 +59,9 @@ def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -
     require_searchable(subsets)
     solver = solver.on(problem.setting(subsets.rf_chains))
     count = subsets.size
-    worthwhile = (
-        prunes(subsets.count, solver, keep) and len(problem) * subsets.count >= _FEWEST_PAIRS
-    )
-    if problem.antenna_power is not None and solver.scan and keep:
-        worthwhile = subsets.count >= _WORTHWHILE + 4 * keep  # Each solve costs far more.
-    elif problem.objective.one_receiver:
+    enough = _slow(solver) or len(problem) * subsets.count >= _FEWEST_PAIRS
+    worthwhile = enough and prunes(subsets.count, solver, keep)
+    if problem.objective.one_receiver:
         worthwhile = subsets.count > MAX_KEPT_SUBSETS  # The bound is the value itself.
 
     def search(some: Problem) -> Solution:

@@ -34,7 +34,7 @@ def solve_limited(problem: Problem) -> Answers:
     _improve(problem, best, rows, (powers * budget[:, None])[rows])
     if len(rows := np.flatnonzero(best.outcome == FAILED)):
         _improve(problem, best, rows, np.outer(budget[rows], np.full(users, 1 / users)))
-    if solves.goal.rule.CONVEX or users == 1:
+    if solves.goal.convex or users == 1:
         return best
 
     rows, count = np.flatnonzero(best.outcome == SOLVED), min(MANY, 2**users - 1)

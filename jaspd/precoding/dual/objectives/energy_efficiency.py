@@ -36,7 +36,7 @@ from jaspd.precoding.dual.step import (
 )
 from jaspd.problem.problem import Problem
 
-CONVEX, SPENDS_ALL = False, False
+SPENDS_ALL = False
 
 #: The longest step in log p. Its approximate exponential is 9.
 _LONGEST = 1.6

@@ -35,7 +35,7 @@ from jaspd.precoding.dual.step import (
 )
 from jaspd.problem.problem import Problem
 
-CONVEX, SPENDS_ALL = True, True
+SPENDS_ALL = True
 
 #: Above any level, in nats, that float64 can resolve.
 _HIGHEST = 100.0

@@ -26,7 +26,7 @@ from jaspd.precoding.dual.step import (
 )
 from jaspd.problem.problem import Problem
 
-CONVEX, SPENDS_ALL = True, False
+SPENDS_ALL = False
 
 
 def weigh(problem: Problem) -> tuple[FloatArray, FloatArray | None]:

@@ -16,7 +16,7 @@ from jaspd.precoding.dual.step import (
 )
 from jaspd.problem.problem import Problem
 
-CONVEX, SPENDS_ALL = False, True
+SPENDS_ALL = True
 
 
 def weigh(problem: Problem) -> tuple[FloatArray, FloatArray | None]:
