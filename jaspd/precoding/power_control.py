@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from jaspd.arrays import BoolArray, ComplexArray, FloatArray
+from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.problem.objectives.max_min import MAX_MIN
 from jaspd.problem.objectives.min_power import MIN_POWER
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import sinr_for
-
-_BISECTIONS = 40
 
 
 def served_users(problem: Problem) -> BoolArray:
@@ -37,19 +35,24 @@ def allocate(problem: Problem, beams: ComplexArray) -> ComplexArray:
 
 
 def _balanced(problem: Problem, beams: ComplexArray) -> ComplexArray:
-    """Bisect on the level that every r_k / weight_k reaches."""
-
-    def at(level: FloatArray) -> ComplexArray:
-        rates = np.maximum(problem.min_rate, problem.weights * level[:, None])
-        return least_powers(problem, beams, sinr_for(rates))
+    """Find the highest level that every r_k / weight_k reaches within the limits."""
+    from scipy.optimize.elementwise import find_root  # Late, since it is slow to import.
 
     alone = np.log1p((np.abs(problem.channel) ** 2).sum(axis=2)) / np.log(2)
-    low, high = np.zeros(len(problem)), problem.objective.value(problem, alone, problem.power)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        fits = problem.load(at(middle)) <= 1
-        low, high = np.where(fits, middle, low), np.where(fits, high, middle)
-    return at(low)
+    highest = problem.objective.value(problem, alone, problem.power) * (1 + 1e-6)
+
+    def at(share: FloatArray, rows: IntArray, some: Problem) -> ComplexArray:
+        rates = np.maximum(some.min_rate, some.weights * (share * highest[rows])[:, None])
+        return least_powers(some, beams[rows], sinr_for(rates))
+
+    def room(share: FloatArray, rows: IntArray) -> FloatArray:
+        """It falls smoothly through 0 where a limit is reached, to -1 where no powers will do."""
+        some = problem.take(rows)
+        return np.nan_to_num(2 / (1 + some.load(at(share, rows, some))) - 1, nan=-1.0)
+
+    rows, close = np.arange(len(problem)), {"xatol": 1e-12, "fatol": 1e-12}
+    found = find_root(room, (0.0, 1.0), args=(rows,), tolerances=close)
+    return at(np.where(found.f_x >= -close["fatol"], found.x, found.bracket[0]), rows, problem)
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")

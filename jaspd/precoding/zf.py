@@ -32,10 +32,10 @@ def solve(problem: Problem) -> Attempt:
     needy = problem.min_rate > 0
     beams = _directions(problem.channel, needy)
     least = least_powers(problem, beams, sinr_for(problem.min_rate))
-    precoder = allocate(problem, beams)
-    if ((served := served_users(problem)) != needy).any():
-        for_all = allocate(problem, _directions(problem.channel, served))
-        precoder = np.where(np.isnan(for_all), precoder, for_all)
+    fewer = ((served := served_users(problem)) != needy).any(axis=1)
+    precoder = allocate(problem, _directions(problem.channel, served) if fewer.any() else beams)
+    if (again := fewer & np.isnan(precoder).any(axis=(1, 2))).any():
+        precoder[again] = allocate(problem.take(again), beams[again])
     # Only the total proves anything: other nulling beams might keep an antenna's limit.
     return Attempt(precoder, ~(transmit_power(least) <= 1 + 1e-9))
 
