@@ -119,9 +119,9 @@ class Solves:
             more: Where power is saved, they spend this many times what the best point does.
         """
         powers, best = np.empty((len(self.jobs.sample), count, self._users)), self.best
-        jobs, spent = self._at_spent_power(more)
-        starts.kernel()(*jobs, best.outcome, best.active, skip_found, sets, powers, *self._room)
-        return powers if spent is None else powers * spent[:, None, None]
+        found = self.goal.costs, best.outcome, best.powers, best.active
+        starts.kernel()(*self.jobs, *found, more, skip_found, sets, powers, *self._room)
+        return powers
 
     def ranked(self, count: int, sets: int) -> LocalOptima:
         """Solve from the best `count` starts too."""
@@ -186,13 +186,13 @@ class Solves:
                 self.best[field][rising] = some.best[field]
             rising = rising[gained]
 
-    def _at_spent_power(self, more: float = 1.0) -> tuple[Jobs, FloatArray | None]:
+    def _at_spent_power(self) -> tuple[Jobs, FloatArray | None]:
         """The jobs as if the share that each has spent were its whole budget, and those shares."""
         jobs, best = self.jobs, self.best
         if self.goal.rule.SPENDS_ALL:
             return jobs, None
         spent, solved = np.ones(len(jobs.sample)), best.outcome == SOLVED
-        spent[solved] = np.minimum(more * best.powers[solved].sum(axis=1), 1.0)
+        spent[solved] = np.minimum(best.powers[solved].sum(axis=1), 1.0)
         share, shares = spent[:, None], self.goal.costs[jobs.sample, :-1]
         channel = jobs.channels() * np.sqrt(share / (shares * (1 - share) + share))[:, :, None]
         goal, each = (jobs.min_sinr[jobs.sample], jobs.weights[jobs.sample]), np.arange(len(spent))

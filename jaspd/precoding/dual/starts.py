@@ -7,6 +7,7 @@ receivers at those powers. With no minimum rates, that is the rate of the set se
 """
 
 from functools import cache
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,8 @@ _OFF = 1e-13
 
 # The rows of `user`.
 _MIN_SINR, _WEIGHT, _FREE, _NEED, _POWER, _SINR, _FOUND, _KEPT, _NEXT, _SCHUR, _A, _B = range(12)
-USER_ROWS = 12
+_SPENT = 12
+USER_ROWS = 13
 
 
 @cache
@@ -62,8 +64,8 @@ def kernel() -> Any:
     real, whole = types.float64, types.int64
     signature = (
         *JOB_TYPES,
-        *(given(types.int8, 1), given(types.bool_, 2), types.bool_, whole, real[:, :, ::1]),
-        *(real[::1], whole[::1]),
+        *(given(real, 2), given(types.int8, 1), given(real, 2), given(types.bool_, 2)),
+        *(real, types.bool_, whole, real[:, :, ::1], real[::1], whole[::1]),
     )
     sources = (__file__, algebra.__file__, lanes.__file__, queue.__file__)
     return compile_kernel(rank_starts, signature, sources, meanwhile=downlink.kernel)
@@ -85,8 +87,11 @@ def rank_starts(
     subsets: IntArray,
     job_sample: IntArray,
     job_subset: IntArray,
+    costs: FloatArray,
     outcome: NDArray[np.int8],
+    powers: FloatArray,
     active: BoolArray,
+    more: float,
     skip_found: bool,
     sets: int,
     starts: FloatArray,
@@ -96,7 +101,9 @@ def rank_starts(
     """Fill (jobs, count, users) `starts` with uplink powers, the best first; zeros for none.
 
     Args:
-        outcome, active: Of each job's first solve. One that is proven infeasible gets no start.
+        costs: As for the main kernel. With none, the starts spend the whole budget.
+        outcome, powers, active: Of each job's best solve. One that is infeasible gets no start.
+        more: With `costs`, the starts spend this many times what that solve does.
         skip_found: Count the active set that was found among the best, but give it no start.
         sets: Which are ranked, such as EVERY_SET.
         indices: Room for antennas + 2 users + LANES whole numbers.
@@ -124,8 +131,12 @@ def rank_starts(
                 queue.load_lane(
                     size, summed, min_sinr[sample], weights[sample], squares[0], user, at
                 )
+                spent = 1.0
+                if len(costs) and outcome[taken] == SOLVED:
+                    spent = _spend(size, powers[taken], more, costs[sample], squares[0], user, at)
+                user[_SPENT, 0, at] = spent
                 for i in range(size):
-                    squares[0, i, i, at] = max(summed[i, i], 1e-60)
+                    squares[0, i, i, at] = max(squares[0, i, i, at], 1e-60)
                     user[_FOUND, i, at] = 1.0 - active[taken, i] if known else -1.0
                 owners[at] = taken
                 filled += 1
@@ -139,7 +150,30 @@ def rank_starts(
         for at in range(filled):
             for place in range(count):
                 for k in range(size):
-                    starts[owners[at], place, k] = top[place, k, at]
+                    starts[owners[at], place, k] = top[place, k, at] * user[_SPENT, 0, at]
+
+
+@helper
+def _spend(
+    size: int,
+    powers: FloatArray,
+    more: float,
+    noise_share: FloatArray,
+    gram: FloatArray,
+    user: FloatArray,
+    at: int,
+) -> float:
+    """Scale lane `at` as if `more` times the powers were its whole budget. Gives that share."""
+    spent = 0.0
+    for k in range(size):
+        spent += powers[k]
+    spent = min(more * spent, 1.0)
+    for i in range(size):
+        user[_A, i, at] = sqrt(spent / (noise_share[i] * (1 - spent) + spent))
+    for i in range(size):
+        for j in range(size):
+            gram[i, j, at] *= user[_A, i, at] * user[_A, j, at]
+    return spent
 
 
 @helper
