@@ -142,7 +142,7 @@ def test_an_interval_of_power_bounds_every_precoder_in_it(objective):
     precoder /= np.sqrt(problem.load(precoder))[:, None, None]  # Some limit just holds.
     spent = (abs(precoder) ** 2).sum(axis=(1, 2))
     low, high = spent * random.random(2000) ** 0.01, np.minimum(spent / random.random(2000), 1)
-    relaxed, _ = by_power._between(problem, low, high)
+    relaxed, _ = by_power._between(problem, low, high, random.random(2000) * low)
     error = problem.csi_error.max(axis=1)
     scaled = precoder * np.sqrt((1 + error * high) / (1 + error * spent) / high)[:, None, None]
     true, bound = problem.measure(precoder), relaxed.measure(scaled)

@@ -23,6 +23,8 @@ from jaspd.selection.proofs.incumbent import Incumbent
 _SHARE_OF_GAP = 0.5
 #: How many boxes of the effort it takes to halve an interval.
 _BOXES_A_SPLIT = 10
+#: Power that costs nothing at all would have no price to bound it by.
+_VARIABLE = 1e-6
 
 
 def intervals(
@@ -45,7 +47,8 @@ def intervals(
         Problems with no channel error; the place in `pairs` of each; and the best known for each
         pair. A pair's optimum is at most the best of its problems', and with none it is infeasible.
     """
-    own = np.fmax(own, solve(pairs, DEFAULT).value)
+    best = solve(pairs, DEFAULT)
+    own, spent = np.fmax(own, best.value), best.power / pairs.power
     better = own > held.lower[rows] * (1 + 1e-7)
     held.offer(rows[better], chosen[better])
     enough = np.fmax(own, held.lower[rows]) * (1 + _SHARE_OF_GAP * gap)
@@ -55,12 +58,12 @@ def intervals(
         high = np.minimum(allowed_together(pairs), high)
     spare, kept = (effort - held.boxes) // (2 * _BOXES_A_SPLIT), []
     while len(at):
-        parts, growth = _between(pairs.take(at), low, high)
+        parts, growth = _between(pairs.take(at), low, high, spent[at])
         values = solve(parts, DEFAULT).value
         possible = ~np.isnan(values)
         possible[~possible] = ~refuted(parts.take(~possible))
 
-        wide = np.flatnonzero((values > enough[at]) & (growth > 1 + 1e-3 * gap))
+        wide = np.flatnonzero((values > enough[at]) & (high > low * (1 + 1e-3 * gap)))
         wide = wide[np.lexsort((-values[wide], rows[at[wide]]))]
         owners = rows[at[wide]]
         wide = wide[np.arange(len(wide)) - np.searchsorted(owners, owners) < spare[owners]]
@@ -77,14 +80,27 @@ def intervals(
             np.append(middle, high[wide]),
         )
     at, low, high = map(np.concatenate, zip(*kept, strict=True))
-    return _between(pairs.take(at), low, high)[0], at, own
+    return _between(pairs.take(at), low, high, spent[at])[0], at, own
 
 
-def _between(pairs: Problem, low: FloatArray, high: FloatArray) -> tuple[Problem, FloatArray]:
-    """The problems that bound these intervals, and by what factor the noise grows over each."""
+def _between(
+    pairs: Problem, low: FloatArray, high: FloatArray, spent: FloatArray
+) -> tuple[Problem, FloatArray]:
+    """The problems that bound these intervals, and by what factor the noise grows over each.
+
+    Args:
+        spent: The share of the budget that the best precoder known spends.
+    """
     assert pairs.csi_error is not None
     error = pairs.csi_error.max(axis=1)
     growth, top = (1 + error * high) / (1 + error * low), pairs.with_budget(high).at_full_power()
     if top.antenna_power is not None:
         top = replace(top, antenna_power=np.minimum(top.antenna_power * growth[:, None], 1.0))
-    return replace(top, power=top.power / growth), growth
+    if top.circuit_power is None or top.amplifier_efficiency is None:
+        return top, growth
+    # Far above the best power, that problem would only find the same optimum again, by spending
+    # less. So there it pays for `low`, nearly all of it as if for the circuits.
+    far, least = low > 2 * spent, low * pairs.power
+    circuit = top.circuit_power + far * (1 - _VARIABLE) * least / top.amplifier_efficiency
+    power = np.where(far, _VARIABLE * least, top.power / growth)
+    return replace(top, power=power, circuit_power=circuit), growth
