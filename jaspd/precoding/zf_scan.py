@@ -4,32 +4,23 @@ It works on H H^H, and serves every user. Where that loses too many digits, or `
 serving fewer users, it leaves the subset to `zf.solve`.
 """
 
-from functools import cache
-from typing import Any
 
 import numpy as np
-from numba import types
 
-from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from jaspd.jit import algebra, lanes
+from jaspd.arrays import BoolArray, FloatArray, IntArray
 from jaspd.jit.algebra import schur_complements
-from jaspd.jit.compiling import compile_kernel, helper
+from jaspd.jit.compiling import helper
 from jaspd.jit.lanes import (
-    LANES,
     Lanes,
     Table,
     larger,
     log1p,
     magnitude,
-    room,
-    shaped,
     smaller,
     spread,
-    table,
     where,
 )
-from jaspd.precoding import jobs as queue
-from jaspd.precoding.jobs import JOB_TYPES, jobs_by_users, sum_terms, unsigned
+from jaspd.precoding.closed_form import evaluate
 from jaspd.problem.problem import Problem
 
 #: With less of its gain left after nulling, or less SNR, a user's rate could be off by 1e-9.
@@ -38,6 +29,7 @@ _LEAST_LEFT, _LEAST_SNR = 1e-6, 1e-6
 _INFEASIBLE, _LEFT = -1.0, -2.0
 
 _MIN_SINR, _WEIGHT, _ALONE, _GAIN, _A, _B = range(6)
+USER_ROWS = 6
 
 
 def scan(
@@ -45,66 +37,19 @@ def scan(
 ) -> tuple[FloatArray, BoolArray]:
     """See `Scan.values`."""
     rates, real = np.full(wanted.shape, _INFEASIBLE), wanted >= 0
-    rates[real] = _rates(problem, np.nonzero(real)[0], subsets, wanted[real])
+    rates[real] = evaluate(__name__, problem, np.nonzero(real)[0], subsets, wanted[real])
     return np.where(rates >= 0, rates, np.nan), rates == _LEFT
 
 
 def first(problem: Problem, rows: IntArray, subsets: IntArray) -> tuple[FloatArray, BoolArray]:
     """See `Scan.first`."""
-    rates = _rates(problem, rows, subsets, np.arange(len(rows)))
+    rates = evaluate(__name__, problem, rows, subsets, np.arange(len(rows)))
     return np.where(rates >= 0, rates, np.nan), rates == _LEFT
 
 
-def _rates(problem: Problem, rows: IntArray, subsets: IntArray, subset: IntArray) -> FloatArray:
-    rates, antennas = np.empty(len(rows)), problem.channel.shape[2]
-    for at, jobs in jobs_by_users(problem, rows, subsets):
-        users, found = jobs.channel.shape[1], np.empty(len(at))
-        space = room((users + _B + 1) * users + 1 + queue.room_for(users, antennas))
-        arrays = map(np.ascontiguousarray, jobs._replace(subset=subset[at]))
-        _kernel()(*arrays, found, space, np.empty(antennas, dtype=np.int64))
-        rates[at] = found
-    return rates
-
-
-@cache
-def _kernel() -> Any:
-    signature = (*JOB_TYPES, types.float64[::1], types.float64[::1], types.int64[::1])
-    return compile_kernel(
-        _run, signature, (__file__, algebra.__file__, lanes.__file__, queue.__file__)
-    )
-
-
-def _run(
-    channel: ComplexArray,
-    min_sinr: FloatArray,
-    weights: FloatArray,
-    subsets: IntArray,
-    job_sample: IntArray,
-    job_subset: IntArray,
-    rates: FloatArray,
-    space: FloatArray,
-    term_sample: IntArray,
-) -> None:
-    size = channel.shape[1]
-    found, gram = shaped(space, (1, LANES)), shaped(space[LANES:], (size, size, LANES))
-    user = shaped(space[LANES + gram.size :], (_B + 1, size, LANES))
-    rest = space[LANES + gram.size + user.size :]
-    terms, summed = queue.terms_in(rest, size, channel.shape[2], term_sample)
-    for start in range(0, len(rates), LANES):
-        count = min(LANES, len(rates) - start)
-        for at in range(count):
-            sample = unsigned(job_sample[start + at])
-            sum_terms(
-                size, channel, sample, subsets[unsigned(job_subset[start + at])], terms, term_sample
-            )
-            queue.load_lane(size, summed, min_sinr[sample], weights[sample], gram, user, at)
-        table(found)[0] = _rate(size, table(gram), table(user))
-        for at in range(count):
-            rates[start + at] = found[0, at]
-
-
 @helper
-def _rate(size: int, gram: Table, user: Table) -> Lanes:
+def value(size: int, gram: Table, user: Table) -> Lanes:
+    """The weighted sum rate, or what stands in its place; see `closed_form`."""
     for k in range(size):
         user[_ALONE, k] = gram[k, k]
     schur_complements(size, gram, user[_GAIN], user[_A], user[_B])

@@ -1,0 +1,71 @@
+"""The compiled loop for values that need no search: one formula on many subsets, LANES at a time.
+
+A formula is a module with `USER_ROWS`, and a compiled `value(size, gram, user)`. The table `user`
+has that many rows, of which the first two hold the minimum SINRs and the weights.
+"""
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from jaspd.arrays import ComplexArray, FloatArray, IntArray
+from jaspd.jit import algebra, lanes
+from jaspd.jit.compiling import compile_kernel
+from jaspd.jit.lanes import LANES, room, shaped, table
+from jaspd.precoding import jobs as queue
+from jaspd.precoding.jobs import JOB_TYPES, jobs_by_users, sum_terms, unsigned
+from jaspd.problem.problem import Problem
+
+
+def evaluate(
+    formula: str, problem: Problem, rows: IntArray, subsets: IntArray, subset: IntArray
+) -> FloatArray:
+    """For (count,) places in the problem, each with its row of (S, M) `subsets`.
+
+    Args:
+        formula: The module's name.
+    """
+    values, antennas, module = np.empty(len(rows)), problem.channel.shape[2], import_module(formula)
+    for at, jobs in jobs_by_users(problem, rows, subsets):
+        users, found = jobs.channel.shape[1], np.empty(len(at))
+        space = room((users + module.USER_ROWS) * users + 1 + queue.room_for(users, antennas))
+        arrays = map(np.ascontiguousarray, jobs._replace(subset=subset[at]))
+        _kernel(module)(*arrays, found, space, np.empty(antennas, dtype=np.int64))
+        values[at] = found
+    return values
+
+
+@cache
+def _kernel(formula: Any) -> Any:
+    def run(
+        channel: ComplexArray,
+        min_sinr: FloatArray,
+        weights: FloatArray,
+        subsets: IntArray,
+        job_sample: IntArray,
+        job_subset: IntArray,
+        values: FloatArray,
+        space: FloatArray,
+        term_sample: IntArray,
+    ) -> None:
+        size = channel.shape[1]
+        found, gram = shaped(space, (1, LANES)), shaped(space[LANES:], (size, size, LANES))
+        user = shaped(space[LANES + gram.size :], (formula.USER_ROWS, size, LANES))
+        rest = space[LANES + gram.size + user.size :]
+        terms, summed = queue.terms_in(rest, size, channel.shape[2], term_sample)
+        for start in range(0, len(values), LANES):
+            count = min(LANES, len(values) - start)
+            for at in range(count):
+                sample, row = unsigned(job_sample[start + at]), unsigned(job_subset[start + at])
+                sum_terms(size, channel, sample, subsets[row], terms, term_sample)
+                queue.load_lane(size, summed, min_sinr[sample], weights[sample], gram, user, at)
+            table(found)[0] = formula.value(size, table(gram), table(user))
+            for at in range(count):
+                values[start + at] = found[0, at]
+
+    signature = (*JOB_TYPES, types.float64[::1], types.float64[::1], types.int64[::1])
+    sources = (__file__, *(str(m.__file__) for m in (algebra, lanes, queue, formula)))
+    return compile_kernel(run, signature, sources)
