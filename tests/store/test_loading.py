@@ -1,7 +1,11 @@
 """Indexing a dataset, and feeding it to torch."""
 
+import json
 import pickle
+import sys
+from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +15,7 @@ from torch.utils.data import DataLoader, default_collate
 import jaspd
 from jaspd import nn
 from jaspd.store.loading import torch_data
+from tests.support.processes import started
 from tests.support.recipes import PLAIN, PROBLEMS
 
 SMALL = {"samples": 900, "antennas": 5, "rf_chains": 3, "noise_dbm_per_hz": -106}
@@ -44,6 +49,66 @@ def test_each_sample_comes_once_an_epoch_in_a_new_order(
         np.testing.assert_array_equal(channels, everything.channels[ids])
         orders.append(ids)
     assert (orders[0] == orders[1]).float().mean() < 0.05
+
+
+@pytest.mark.parametrize("shuffle", [True, False])
+@pytest.mark.parametrize(("ranks", "workers"), [(1, 3), (2, 1), (3, 4), (7, 2)])
+def test_processes_share_the_rows_in_equal_parts(rows, monkeypatch, ranks, workers, shuffle):
+    def ids_of(some, rank, number):
+        monkeypatch.setattr(torch_data.TorchData, "_rank", lambda self: (rank, ranks))
+        worker = SimpleNamespace(id=number, num_workers=workers, seed=100 * rank + number)
+        monkeypatch.setattr(torch_data, "get_worker_info", lambda: worker)
+        return [int(s.block["sample_id"][s.row]) for s in some.torch(shuffle=shuffle)]
+
+    for some in (rows, rows[3:104], rows[:2], rows[:0]):
+        parts = [[ids_of(some, r, w) for w in range(workers)] for r in range(ranks)]
+        assert len({tuple(map(len, part)) for part in parts}) == 1
+        ids = [each for part in parts for stretch in part for each in stretch]
+        assert sorted(set(ids)) == some.sample_ids.tolist()
+        assert len(ids) == ranks * len(some.torch()) == len(some) + -len(some) % ranks
+        assert shuffle or ids == sorted(ids)
+        assert len(some.torch().whole()) == len(some)
+
+
+DISTRIBUTED = """
+import datetime, json, sys, torch, jaspd
+
+if __name__ == "__main__":
+    path, meeting, rank = sys.argv[1], sys.argv[2], int(sys.argv[3])
+    data = jaspd.load(path, "train")[:-1].torch()
+    torch.distributed.init_process_group(
+        "gloo", meeting, datetime.timedelta(seconds=120), world_size=2, rank=rank
+    )
+    torch.manual_seed(rank)
+    network, epochs = torch.nn.parallel.DistributedDataParallel(torch.nn.Linear(5, 1)), []
+    for workers, start in [(0, None), (2, "fork"), (1, "spawn")]:
+        epochs.append([])
+        for batch in torch.utils.data.DataLoader(
+            data, 359, num_workers=workers, multiprocessing_context=start
+        ):
+            network(batch["mask"]).sum().backward()
+            epochs[-1].append(batch["sample_id"].tolist())
+    print(json.dumps([epochs, sum(1 for _ in data.whole())]))
+    torch.distributed.destroy_process_group()
+"""
+
+
+@pytest.mark.extended
+def test_distributed_training_ends_with_every_row_seen(rows, tmp_path):
+    """Of 719 rows in batches of 359, one process would have a batch more, and wait for ever."""
+    (script := tmp_path / "train.py").write_text(DISTRIBUTED)
+    command = sys.executable, script, rows.storage, (tmp_path / "meeting").as_uri()
+    loopback = {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
+    with ExitStack() as stack:
+        ranks = [stack.enter_context(started([*command, r], tmp_path, **loopback)) for r in (0, 1)]
+        outputs = [rank.communicate(timeout=240) for rank in ranks]
+    assert [rank.returncode for rank in ranks] == [0, 0], outputs
+    (first, whole), (second, _) = (json.loads(out) for out, _ in outputs)
+    assert whole == 719
+    for ours, theirs in zip(first, second, strict=True):
+        assert list(map(len, ours)) == list(map(len, theirs))
+        ids = np.concatenate(ours + theirs)
+        assert (len(ids), sorted(set(ids))) == (720, rows.sample_ids[:-1].tolist())
 
 
 def test_the_order_follows_torchs_seed(rows):

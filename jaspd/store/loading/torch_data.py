@@ -1,13 +1,15 @@
 """A dataset for torch's `DataLoader`."""
 
-from collections.abc import Iterator, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping
+from copy import copy
+from functools import partial
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import torch
-from torch import Tensor
+from torch import Tensor, distributed
 from torch.utils.data import IterableDataset, get_worker_info
 from torch.utils.data._utils.collate import collate, default_collate_fn_map
 
@@ -21,8 +23,6 @@ from jaspd.store.rows import Batch, Rows
 _MIXED_ROWS, _MIXED_BYTES = 2**15, 2**25
 #: About how many channel entries become tensors at once.
 _ENTRIES = 2**17
-#: With fewer shards than this for each worker, all workers read every shard and share its rows.
-_SHARDS_A_WORKER = 4
 _SINGLE = {"f": np.float32, "c": np.complex64}
 
 Block = dict[str, Any]
@@ -88,15 +88,35 @@ default_collate_fn_map[Sample] = _collate
 
 
 class TorchData(IterableDataset[Sample]):
-    """See `Rows.torch`."""
+    """See `Rows.torch`.
+
+    Under `torch.distributed` each process keeps one run of the rows, and shuffles that. So the
+    processes need neither a common seed nor a message. The runs are equally long, and so are the
+    parts that their workers take, or a process with one batch more would wait for the others.
+    """
 
     def __init__(self, rows: Rows, shuffle: bool, double: bool) -> None:
         if isinstance(rows, Dataset):  # Without the columns that it may have cached.
             rows = Dataset(rows.storage, rows.manifest, rows.split)
         self._rows, self._shuffle, self._double, self._epoch = rows, shuffle, double, 0
+        self._divided, self._known_rank = True, (0, 1)
+
+    def whole(self) -> "TorchData":
+        """The same samples, not divided among the processes of `torch.distributed`.
+
+        >>> len(jaspd.load("datasets/paper", "test").torch().whole())
+        100
+        """
+        data = copy(self)
+        data._divided = False
+        return data
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker that is spawned is in no process group, so it is told its parent's place."""
+        return vars(self) | {"_known_rank": self._rank()}
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._places())
 
     def __iter__(self) -> Iterator[Sample]:
         worker, random = get_worker_info(), None
@@ -108,6 +128,18 @@ class TorchData(IterableDataset[Sample]):
             random = np.random.default_rng([worker.seed - worker.id, self._epoch])
         share = (0, 1) if worker is None else (worker.id, worker.num_workers)
         return self._samples(random, *share)
+
+    def _rank(self) -> tuple[int, int]:
+        """This process's number, and how many there are."""
+        if distributed.is_available() and distributed.is_initialized():
+            return distributed.get_rank(), distributed.get_world_size()
+        return self._known_rank
+
+    def _places(self) -> range:
+        """This process's rows. Where they do not divide evenly, some runs overlap by one row."""
+        (rank, ranks), count = self._rank() if self._divided else (0, 1), len(self._rows)
+        start = rank * count // ranks
+        return range(start, start + (count + ranks - 1) // ranks)
 
     def _samples(
         self, random: np.random.Generator | None, worker: int, workers: int
@@ -124,23 +156,34 @@ class TorchData(IterableDataset[Sample]):
     def _tables(
         self, random: np.random.Generator | None, worker: int, workers: int
     ) -> Iterator[pa.Table]:
-        """This worker's part of each shard."""
-        rows, columns = self._rows, sample_columns(self._rows.recipe)
-        if isinstance(rows, Dataset):
-            shards = rows.manifest.shards
-            order = np.arange(len(shards)) if random is None else random.permutation(len(shards))
-            if len(shards) >= _SHARDS_A_WORKER * workers:
-                order, worker, workers = order[worker::workers], 0, 1
-            tables: Any = (rows.read_shard(shards[at], columns) for at in order)
-        else:
-            tables = [rows.to_arrow(columns)]
-        # Seeded here, since the workers' own generators part ways once they shuffle their rows.
-        dealer = None if random is None else np.random.default_rng(random.integers(2**62))
-        for table in tables:
-            if workers > 1:
-                deck = np.arange(len(table)) if dealer is None else dealer.permutation(len(table))
-                table = table.take(deck[worker::workers])
-            yield table
+        """This worker's part of the process's rows, with the shards in this epoch's order."""
+        places, shards = self._places(), list(self._shards())
+        order = range(len(shards)) if random is None else random.permutation(len(shards))
+        # Drawn here, since the workers' generators part ways once they shuffle their own rows.
+        seed = None if random is None else int(random.integers(2**62))
+        start, stop = (len(places) * number // workers for number in (worker, worker + 1))
+        for at in order:
+            held, read = shards[at]
+            ours = range(len(held))[_within(places.start - held.start, places.stop - held.start)]
+            mine = _within(start, stop)
+            start, stop = start - len(ours), stop - len(ours)
+            if not (taken := ours[mine]):
+                continue
+            if seed is None or taken == ours:
+                yield read().slice(taken.start, len(taken))
+            else:  # Workers share this shard, and draw alike which rows each gets.
+                shuffled = np.random.default_rng([seed, at]).permutation(len(ours))
+                yield read().take(ours.start + shuffled[mine])
+
+    def _shards(self) -> Iterator[tuple[range, Callable[[], pa.Table]]]:
+        """The places of each shard's rows, and a way to read them. Rows in memory are one shard."""
+        rows, columns, start = self._rows, sample_columns(self._rows.recipe), 0
+        if not isinstance(rows, Dataset):
+            yield range(len(rows)), partial(rows.to_arrow, columns)
+            return
+        for shard in rows.manifest.shards:
+            count = sum(file.rows for file in shard.files if rows.split in (None, file.split))
+            yield range(start, start := start + count), partial(rows.read_shard, shard, columns)
 
     def _mixed(self, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
         enough, held = min(_MIXED_ROWS, _MIXED_BYTES // row_bytes(self._rows.recipe)), []
@@ -151,3 +194,8 @@ class TorchData(IterableDataset[Sample]):
                 yield joined
         if held:
             yield pa.concat_tables(held).combine_chunks()
+
+
+def _within(start: int, stop: int) -> slice:
+    """A slice whose negative ends lie before the first row, and do not count from the last."""
+    return slice(max(start, 0), max(stop, 0))
