@@ -69,7 +69,7 @@ class Examples:
         targets: Targets,
         scaling: dict[str, list[float]] | None = None,
     ) -> None:
-        self._lesson, self._split, self._targets = data, split, targets
+        self._data, self._split, self._targets = data, split, targets
         self._columns = [*input_columns(split.recipe), "antennas", label_column(split.recipe)]
         if targets is soft_targets:
             self._columns += rate_columns(split.recipe)
@@ -109,17 +109,17 @@ class Examples:
 
     def whole(self, extra_row_bytes: int = 0) -> Chunk:
         """All of the split, for a trainer that cannot stream and holds so much more for a row."""
-        row_bytes, limit = self._row_bytes + extra_row_bytes, self._lesson.options.memory_gb
+        row_bytes, limit = self._row_bytes + extra_row_bytes, self._data.options.memory_gb
         if self._held is None or row_bytes * len(self) > limit * 1e9:
             raise InputError(
-                f"{self._lesson.kind} holds its rows in memory, and {len(self):,} of them take "
+                f"{self._data.kind} holds its rows in memory, and {len(self):,} of them take "
                 f"{size(row_bytes * len(self))}. Raise --memory-gb from {limit:g}, or use "
                 f"--samples {max(1, int(limit * 1e9 / row_bytes))}."
             )
         return self._held
 
     def _read(self, seed: int | None) -> Iterator[Chunk]:
-        name, users = str(self._lesson.options.feature), self._split.recipe.user_slots
+        name, users = str(self._data.options.feature), self._split.recipe.user_slots
         for batch in self._split.batches(self._columns, seed):
             seen = hidden(batch.problem(), batch.recipe.observed)
             yield features(name, seen, users), self._targets(batch)

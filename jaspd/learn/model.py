@@ -133,8 +133,8 @@ class FeatureModel(Model):
         if not len(self._mean) == np.count_nonzero(self._scale) == width:
             raise ValueError("its scaling does not fit its feature")
         outputs = self.antennas if self.by_antenna else self.subset_count
-        trial = self._outputs(np.ones((1, width), dtype=np.float32))
-        if trial.shape != (1, outputs) or not np.isfinite(trial).all():
+        probe = self._outputs(np.ones((1, width), dtype=np.float32))
+        if probe.shape != (1, outputs) or not np.isfinite(probe).all():
             raise ValueError("its parameters do not give a finite score for each subset")
         self._entries = outputs + width + 1024  # The last is for hidden layers.
 

@@ -5,7 +5,6 @@ covariance and an LMMSE estimate. A small convolution over the directions correc
 Antennas are then chosen for the estimate, by the same search as the baselines use.
 """
 
-import io
 import math
 from collections.abc import Iterator
 
@@ -16,7 +15,14 @@ from torch import Tensor, nn
 from jaspd.arrays import BoolArray, ComplexArray, IntArray
 from jaspd.learn.card import Card
 from jaspd.learn.model import Model
-from jaspd.learn.models.network import WEIGHTS, State, read_state, repeatable
+from jaspd.learn.models.network import (
+    State,
+    read_state,
+    repeatable,
+    require_finite,
+    snapshot,
+    state_files,
+)
 from jaspd.learn.seen import CHANNEL_COLUMNS
 from jaspd.learn.stopping import EarlyStopping
 from jaspd.learn.training_data import Split, TrainingData
@@ -75,8 +81,8 @@ class Network(nn.Module):
             state = torch.cat([state, inputs], -1)
             state = self.mixers[turn](torch.cat([state, state.roll(1, 1), state.roll(-1, 1)], -1))
             state = (state + self.pools[turn](state.relu().mean(1, keepdim=True))).relu()
-            shift, boldness = self.steps[turn](state).unbind(-1)
-            logs = (logs + shift + (1 + boldness) * step).clamp(-16, 2)
+            shift, gain = self.steps[turn](state).unbind(-1)
+            logs = (logs + shift + (1 + gain) * step).clamp(-16, 2)
         return (powers * matched) @ self._waves + prior * whitened @ across
 
 
@@ -89,8 +95,7 @@ class Extrapolator(Model):
         super().__init__(card)
         if card.antennas is None or self.observed is None:
             raise ValueError("its observed antennas are unknown")
-        if not all(tensor.isfinite().all() for tensor in state.values()):
-            raise ValueError("its parameters are not finite")
+        require_finite(state)
         with torch.random.fork_rng(devices=[]):
             self._network = Network(self.observed)
         self._network.load_state_dict(state)
@@ -103,9 +108,7 @@ class Extrapolator(Model):
 
     def files(self) -> dict[str, bytes]:
         """See `Model`."""
-        content = io.BytesIO()
-        torch.save(dict(self._network.state_dict()), content)
-        return {WEIGHTS: content.getvalue()}
+        return state_files(dict(self._network.state_dict()))
 
     @torch.no_grad()
     def _estimate(self, seen: ComplexArray) -> ComplexArray:
@@ -142,8 +145,7 @@ def fit(data: TrainingData) -> Extrapolator:
                 schedule.step()
             with torch.no_grad():
                 value = sum(loss(part).item() * len(part) for part in held_out.split(_HELD_ROWS))
-            state = {name: tensor.clone() for name, tensor in network.state_dict().items()}
-            stopping.done(value / len(held_out), state)
+            stopping.done(value / len(held_out), snapshot(network))
     return Extrapolator(data.card(outcome=stopping.outcome), stopping.best)
 
 

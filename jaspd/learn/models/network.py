@@ -44,15 +44,30 @@ class Network(FeatureModel):
 
     def files(self) -> dict[str, bytes]:
         """See `Model`."""
-        content = io.BytesIO()
-        torch.save(self._state, content)
-        return {WEIGHTS: content.getvalue()}
+        return state_files(self._state)
 
     def _outputs(self, inputs: Features) -> NDArray[Any]:
         for weight, bias in self._layers[:-1]:
             inputs = np.tanh(inputs @ weight + bias)
         weight, bias = self._layers[-1]
         return inputs @ weight + bias
+
+
+def state_files(state: State) -> dict[str, bytes]:
+    """Tensors as the members of a model file."""
+    torch.save(state, content := io.BytesIO())
+    return {WEIGHTS: content.getvalue()}
+
+
+def require_finite(state: State) -> None:
+    """Refuse the parameters of a damaged file."""
+    if not all(tensor.isfinite().all() for tensor in state.values()):
+        raise ValueError("its parameters are not finite")
+
+
+def snapshot(network: nn.Module) -> State:
+    """Its parameters as they are now."""
+    return {name: tensor.clone() for name, tensor in network.state_dict().items()}
 
 
 def read_state(files: dict[str, bytes]) -> State:
@@ -96,8 +111,7 @@ def fit_network(
         for _ in islice(steps, epochs):
             with torch.no_grad():
                 value = sum(part.item() for part in _losses(network, loss, validation))
-            state = {name: tensor.clone() for name, tensor in network.state_dict().items()}
-            if stopping.done(value / len(validation), state):
+            if stopping.done(value / len(validation), snapshot(network)):
                 break
     return data.card(**train.scaling, outcome=stopping.outcome), stopping.best
 

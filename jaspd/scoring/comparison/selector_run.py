@@ -62,7 +62,7 @@ class SelectorRun:
     def _run_apart(self) -> tuple[Evaluation, Timing | None]:
         # Not multiprocessing, which would import the caller's script, and its torch, again.
         with TemporaryDirectory() as folder:
-            exchange = Path(folder) / "trial"
+            exchange = Path(folder) / "run"
             exchange.write_bytes(pickle.dumps(self))
             if code := subprocess.run([sys.executable, "-m", __name__, exchange]).returncode:
                 raise RunError(

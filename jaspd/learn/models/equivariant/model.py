@@ -1,9 +1,6 @@
 """`equivariant`: a learned value of any subset, and a search for the best. It serves any sizes."""
 
-import io
-
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from jaspd.arrays import ComplexArray, IntArray, groups
@@ -13,7 +10,7 @@ from jaspd.learn.models.equivariant.kernel import Parameters, Singles
 from jaspd.learn.models.equivariant.network import ValueNetwork, inputs_of
 from jaspd.learn.models.equivariant.search import best_subsets
 from jaspd.learn.models.equivariant.training import fit_value, limits_of
-from jaspd.learn.models.network import WEIGHTS, State, read_state, repeatable
+from jaspd.learn.models.network import State, read_state, repeatable, require_finite, state_files
 from jaspd.learn.training_data import TrainingData
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
@@ -33,8 +30,7 @@ class Equivariant(Model):
         self.network.load_state_dict({name: state[name] for name in state if name != "limits"})
         parameters = dict(self.network.requires_grad_(False).state_dict())
         self._state = parameters | {"limits": state["limits"].float().reshape(2, 2)}
-        if not all(tensor.isfinite().all() for tensor in self._state.values()):
-            raise ValueError("its parameters are not finite")
+        require_finite(self._state)
         self._net = Parameters(**{name: tensor.numpy() for name, tensor in parameters.items()})
 
     def inputs(self, problems: Problem) -> tuple[NDArray[np.complex64], Singles, Singles]:
@@ -49,9 +45,7 @@ class Equivariant(Model):
 
     def files(self) -> dict[str, bytes]:
         """See `Model`."""
-        content = io.BytesIO()
-        torch.save(self._state, content)
-        return {WEIGHTS: content.getvalue()}
+        return state_files(self._state)
 
     def shortlist(self, problems: Problem, rf_chains: int, size: int) -> IntArray:
         """See `Selector`."""

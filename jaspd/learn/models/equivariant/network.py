@@ -1,6 +1,6 @@
 """The network behind `equivariant`: from a subset's Gram matrix to an estimate of its sum rate.
 
-This is the form that is trained. `equivariant_kernel` computes the same for decisions.
+This is the form that is trained. `kernel.py` computes the same for decisions.
 """
 
 import numpy as np
@@ -60,7 +60,7 @@ class ValueNetwork(nn.Module):
         self.out = _layer(1, width + 1)
         self.skips = nn.Parameter(torch.zeros(products, READINGS))
         self.slope = nn.Parameter(torch.ones(1))
-        # If the training weights are all equal, this input is always 0 and must stay unheeded.
+        # If the training weights are all equal, this input is always 0 and must have no effect.
         self.embed.data[:, INPUTS - 1] = 0
 
     def forward(self, channel: Tensor, min_sinr: Tensor, weights: Tensor) -> Tensor:

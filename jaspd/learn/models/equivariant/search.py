@@ -157,7 +157,7 @@ def _propose(met: Met, top: IntArray, valued: int, count: int, budget: int) -> t
     """Add the best subsets' untried exchanges, while they fit in the lanes.
 
     Returns:
-        The new count, and the held whose newcomers must be chosen before going on, or -1.
+        The new count, and the subset whose newcomers must be chosen before going on, or -1.
     """
     newcomers = min(met.newcomers.shape[1], len(met.outside))
     for parent in top:

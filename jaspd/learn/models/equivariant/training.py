@@ -12,7 +12,7 @@ from torch.nn.functional import smooth_l1_loss
 from jaspd.arrays import BoolArray, FloatArray, IntArray
 from jaspd.arrays import groups as by_key
 from jaspd.learn.models.equivariant.network import ValueNetwork, inputs_of, mean_weight
-from jaspd.learn.models.network import State, repeatable
+from jaspd.learn.models.network import State, repeatable, snapshot
 from jaspd.learn.stopping import EarlyStopping
 from jaspd.learn.training_data import Split, TrainingData
 from jaspd.store.columns import input_columns, rate_columns
@@ -21,7 +21,7 @@ from jaspd.store.rows import Rows
 #: The samples in a step, and the subsets drawn from each.
 SAMPLES, DRAWS = 32, 8
 #: How many of the draws leave the stored subsets, where only the best are kept.
-STRAYS = 2
+EXCHANGED = 2
 #: By default, there are epochs for about this many steps, within these limits.
 STEPS, EPOCHS = 6000, (2, 60)
 LEARNING_RATE, WARM_UP = 1e-2, 0.03
@@ -69,8 +69,7 @@ def fit_value(data: TrainingData) -> tuple[State, dict[str, float]]:
             with torch.no_grad():
                 held_out = _steps(data.validation, 4 * SAMPLES, np.random.default_rng(0))
                 loss = sum(_loss(network, step).item() for step in held_out)
-            state = {name: tensor.clone() for name, tensor in network.state_dict().items()}
-            if stopping.done(loss / len(data.validation), state):
+            if stopping.done(loss / len(data.validation), snapshot(network)):
                 break
     return stopping.best, stopping.outcome
 
@@ -91,11 +90,11 @@ def _loss(network: ValueNetwork, step: Step) -> Tensor:
         part.repeat_interleave(DRAWS, dim=0) for part in (step.min_sinr, step.weights)
     )
     errors = network(step.channel.flatten(0, 1), min_sinr, weights).view(-1, DRAWS) - step.rates
-    heed = 1 / (1 + (step.rates[:, :1] - step.rates).abs())
-    known = heed * step.exact
+    importance = 1 / (1 + (step.rates[:, :1] - step.rates).abs())
+    known = importance * step.exact
     level = (known * errors).sum(dim=1, keepdim=True) / known.sum(dim=1, keepdim=True)
     errors = torch.where(step.exact, errors - level, (errors - level).relu())
-    return (heed * _size(errors)).sum() / DRAWS + _LEVEL * _size(level).sum()
+    return (importance * _size(errors)).sum() / DRAWS + _LEVEL * _size(level).sum()
 
 
 def _size(errors: Tensor) -> Tensor:
@@ -125,8 +124,8 @@ def draw_subsets(rows: Rows, random: np.random.Generator) -> tuple[IntArray, Flo
     Returns:
         Their (samples, DRAWS, rf_chains) antennas, their rates, and whether each rate is exact.
         If not, it is an upper bound: for an infeasible subset, the weighted sum of the minimum
-            rates, to which
-        rates fall at the edge of feasibility; for one that was not kept, the lowest that was.
+        rates, to which rates fall at the edge of feasibility; for one that was not kept, the lowest
+        that was.
     """
     recipe, (labels, stored) = rows.recipe, rows.stored_rates()
     each, solved = np.arange(len(rows))[:, None], ~np.isnan(stored)
@@ -141,9 +140,9 @@ def draw_subsets(rows: Rows, random: np.random.Generator) -> tuple[IntArray, Flo
         upper = (rows.weights * rows.min_rate).sum(axis=1)
     else:
         upper = np.nanmin(stored, axis=1)
-        subsets[:, -STRAYS:] = _exchanged(subsets[:, -STRAYS:], recipe.antennas, random)
-        same = recipe.subsets.rank(subsets[:, -STRAYS:])[:, :, None] == labels[:, None]
-        rates[:, -STRAYS:] = np.fmax.reduce(np.where(same, stored[:, None], np.nan), axis=2)
+        subsets[:, -EXCHANGED:] = _exchanged(subsets[:, -EXCHANGED:], recipe.antennas, random)
+        same = recipe.subsets.rank(subsets[:, -EXCHANGED:])[:, :, None] == labels[:, None]
+        rates[:, -EXCHANGED:] = np.fmax.reduce(np.where(same, stored[:, None], np.nan), axis=2)
     return subsets, np.where(np.isnan(rates), upper[:, None], rates), ~np.isnan(rates)
 
 
