@@ -1,7 +1,7 @@
 """model.json: everything about a model but its parameters."""
 
 import base64
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt, field_validator
@@ -103,3 +103,12 @@ class Card(BaseModel):
     options: dict[str, Any] = {}
     outcome: dict[str, int | float] = {}
     versions: dict[str, str] = {}
+
+
+class Trained(Protocol):
+    """What a model file can hold: a selector, or the learned precoder."""
+
+    card: Card
+
+    def files(self) -> dict[str, bytes]:
+        """Its parameters: the name and content of each file in its archive."""

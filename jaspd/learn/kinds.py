@@ -47,6 +47,8 @@ KINDS = {
     ),
     "extrapolator": Kind("extrapolator", "torch", ("epochs",), None, partial=True),
 }
+#: The kind of the one model that is a solver, and not a selector: see `learn.precoder`.
+PRECODER = "learned-precoder"
 
 
 def require_kind(kind: str, setting: Setting) -> None:

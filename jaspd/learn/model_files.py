@@ -6,15 +6,17 @@ import os
 import shutil
 import zipfile
 import zlib
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import ValidationError
 
 from jaspd.atomic import written_aside
 from jaspd.errors import InputError
-from jaspd.learn.card import FORMAT_VERSION, Card
-from jaspd.learn.kinds import KINDS, module_of
+from jaspd.learn.card import FORMAT_VERSION, Card, Trained
+from jaspd.learn.kinds import KINDS, PRECODER, module_of
 from jaspd.learn.model import Model
 from jaspd.progress import say
 
@@ -24,6 +26,7 @@ _MARK = "jaspd-model"
 _NAME_OFFSET = 30
 
 PathLike = str | os.PathLike[str]
+T = TypeVar("T")
 
 
 def load_model(path: PathLike) -> Model:
@@ -39,10 +42,25 @@ def load_model(path: PathLike) -> Model:
     >>> jaspd.load_model("my-model")
     <jaspd svm model: 4 of 8 antennas>
     """
+    card = read_card(path)
+    require_selector(card, path)
+    return restored(path, module_of(card.kind).restore)
+
+
+def require_selector(card: Card, path: PathLike) -> None:
+    """Refuse the learned precoder where antennas must be chosen."""
+    if card.kind == PRECODER:
+        raise InputError(
+            f"{path} is a learned precoder, which chooses no antennas. Open it with "
+            f"jaspd.learn.precoder.load_precoder, or name it in a method such as greedy+{path}."
+        )
+
+
+def restored(path: PathLike, restore: Callable[[Card, dict[str, bytes]], T]) -> T:
+    """What `restore` makes of a file's card and parameters."""
     card, files = _read(path)
-    module = module_of(card.kind)
     try:
-        return module.restore(card, files)
+        return restore(card, files)
     except Exception as error:  # Each library has its own ways of rejecting a file.
         reason = f"no {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
         raise _damaged(path, f"it is no {card.kind} model: {reason}") from error
@@ -53,7 +71,7 @@ def read_card(path: PathLike) -> Card:
     return _read(path)[0]
 
 
-def save_model(model: Model, path: PathLike) -> None:
+def save_model(model: Trained, path: PathLike) -> None:
     """Write a model aside, then move it into place.
 
     It takes the place of nothing but another model. One that was trained in another way is kept,
@@ -142,7 +160,7 @@ def _read(path: PathLike) -> tuple[Card, dict[str, bytes]]:
     except ValidationError as errors:
         first = errors.errors()[0]
         raise _damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
-    if card.kind not in KINDS:
+    if card.kind not in (*KINDS, PRECODER):
         raise InputError(
             f"{path} holds a model of kind '{card.kind}', and this jaspd knows "
             f"{', '.join(KINDS)}. Upgrade jaspd."

@@ -16,8 +16,11 @@ from torch.utils.data import DataLoader
 
 from jaspd.arrays import ComplexArray, chunks
 from jaspd.errors import InputError, require_whole
-from jaspd.learn.model_files import PathLike
-from jaspd.learn.models.network import repeatable
+from jaspd.learn.card import FORMAT_VERSION, Card
+from jaspd.learn.kinds import PRECODER
+from jaspd.learn.model_files import PathLike, check_destination, read_card, restored, save_model
+from jaspd.learn.models.network import read_state, repeatable, require_finite, state_files
+from jaspd.learn.training_data import Split, trained_on, versions
 from jaspd.problem.problem import Problem
 from jaspd.problem.setting import ANTENNA_LIMITS, Setting
 from jaspd.progress import Progress
@@ -34,9 +37,9 @@ _PENALTY, _MARGIN = 1.0, 0.1
 class Network(Module):
     """Refines the powers a few times. It treats all users alike, and so takes any number."""
 
-    def __init__(self, full_power: bool) -> None:
+    def __init__(self, objective: str) -> None:
         super().__init__()
-        self._full_power = full_power
+        self._full_power = objective != "energy-efficiency"
         self.own = ModuleList(Linear(WIDTH + 7, WIDTH) for _ in range(ROUNDS))
         self.joint = ModuleList(
             Sequential(Linear(3 * WIDTH, WIDTH), ReLU(), Linear(WIDTH, WIDTH), ReLU())
@@ -73,10 +76,14 @@ class Network(Module):
 
 
 class LearnedPrecoder:
-    """A trained precoder. It is a solver, as in `jaspd.select(..., solver=precoder)`."""
+    """A trained precoder. It is a solver, as in `jaspd.select(..., solver=precoder)`.
 
-    def __init__(self, objective: str, network: Network) -> None:
-        self.objective, self.network = objective, network
+    Attributes:
+        card: How it was made: its objective, options and training data.
+    """
+
+    def __init__(self, card: Card, network: Network) -> None:
+        self.card, self.objective, self.network = card, card.objective, network
 
     def __repr__(self) -> str:
         return f"<jaspd learned precoder for {self.objective}>"
@@ -84,11 +91,7 @@ class LearnedPrecoder:
     @torch.no_grad()
     def __call__(self, problem: Problem) -> ComplexArray:
         """(batch, antennas, users) precoders for a budget of 1."""
-        _require(problem.setting(problem.channel.shape[2]))
-        if problem.objective.name != self.objective:
-            raise InputError(
-                f"this precoder was trained for {self.objective}, not {problem.objective.name}."
-            )
+        self.require(problem.setting(problem.channel.shape[2]))
         error = np.zeros_like(problem.weights) if problem.csi_error is None else problem.csi_error
         arrays = problem.channel, error, problem.weights, problem.min_rate
         beams = np.empty(problem.channel.swapaxes(1, 2).shape, dtype=np.complex128)
@@ -100,9 +103,49 @@ class LearnedPrecoder:
         """(samples, M, max(K, M)) precoders on the labels' antennas, in sqrt(W), for `score`."""
         return self(rows.problem().restrict(rows.antennas)) * np.sqrt(rows.power)[:, None, None]
 
+    def require(self, setting: Setting) -> None:
+        """Refuse a kind of problem that it was not trained for."""
+        _require(setting)
+        if setting.objective != self.objective:
+            raise InputError(
+                f"this precoder was trained for {self.objective}, not {setting.objective}."
+            )
+
+    def files(self) -> dict[str, bytes]:
+        """Its parameters, as in its model file."""
+        return state_files(dict(self.network.state_dict()))
+
+
+def load_precoder(path: PathLike) -> LearnedPrecoder:
+    """Open a precoder that `train_precoder` saved. No code from the file is run.
+
+    >>> _ = train_precoder("datasets/paper", "my-precoder", steps=2, quiet=True)
+    >>> load_precoder("my-precoder")
+    <jaspd learned precoder for sum-rate>
+    """
+    if (kind := read_card(path).kind) != PRECODER:
+        raise InputError(
+            f"{path} is a model of kind {kind}, which chooses antennas and is no solver. Open it "
+            "with jaspd.load_model, or in a method put it before the +."
+        )
+    return restored(path, _restore)
+
+
+def _restore(card: Card, files: dict[str, bytes]) -> LearnedPrecoder:
+    require_finite(state := read_state(files))
+    with torch.random.fork_rng(devices=[]):
+        network = Network(card.objective)
+    network.load_state_dict(state)
+    return LearnedPrecoder(card, network)
+
 
 def train_precoder(
-    dataset: PathLike | Dataset, *, steps: int = 2000, seed: int = 0, quiet: bool = False
+    dataset: PathLike | Dataset,
+    out: PathLike | None = None,
+    *,
+    steps: int = 2000,
+    seed: int = 0,
+    quiet: bool = False,
 ) -> LearnedPrecoder:
     """Fit a precoder to the training split, on each label's antennas.
 
@@ -111,6 +154,7 @@ def train_precoder(
 
     Args:
         dataset: A dataset, its folder or its URI.
+        out: A file to save it in, for `load_precoder`.
         steps: Of the optimizer, each on 128 samples.
         seed: Decides all that is drawn.
         quiet: Show no progress.
@@ -125,10 +169,21 @@ def train_precoder(
     rows = load(dataset, "train")
     recipe = rows.recipe
     _require(recipe.setting)
-    if not any(batch.feasible.any() for batch in rows.batches(columns=["feasible"])):
-        raise InputError(f"{rows.storage} has no training rows with a label.")
+    card = Card(
+        format_version=FORMAT_VERSION,
+        kind=PRECODER,
+        antennas=None,
+        rf_chains=None,
+        objective=recipe.objective,
+        problem_features=list(recipe.setting.features),
+        datasets=[trained_on(rows, Split(rows, "train", None))],
+        options={"steps": int(steps), "seed": int(seed)},
+        versions=versions("torch"),
+    )
+    if out is not None:
+        check_destination(out)
     with repeatable(seed), Progress("training a precoder", steps, "steps", quiet=quiet) as progress:
-        network = Network(full_power=not recipe.goal.counts_circuits)
+        network = Network(recipe.objective)
         optimizer = torch.optim.Adam(network.parameters(), LEARNING_RATE, fused=True)
         schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, steps)
         for step, batch in zip(range(steps), _endless(rows), strict=False):
@@ -138,7 +193,10 @@ def train_precoder(
             optimizer.step()
             schedule.step()
             progress.update(step + 1)
-    return LearnedPrecoder(recipe.objective, network)
+    precoder = LearnedPrecoder(card, network)
+    if out is not None:
+        save_model(precoder, out)
+    return precoder
 
 
 def _require(setting: Setting) -> None:
@@ -150,7 +208,7 @@ def _require(setting: Setting) -> None:
 
 
 def _endless(rows: Dataset) -> Iterator[dict[str, Tensor]]:
-    loader = DataLoader(rows.torch(double=True), batch_size=ROWS)
+    loader = DataLoader(rows.torch(double=True).whole(), batch_size=ROWS)
     while True:
         for batch in loader:
             if (labelled := batch["feasible"]).any():

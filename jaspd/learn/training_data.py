@@ -45,7 +45,7 @@ class Split:
     def __init__(self, dataset: Dataset, name: str, samples: int | None) -> None:
         self._rows = Dataset(dataset.storage, dataset.manifest, name)
         self.recipe, self._samples = dataset.recipe, samples
-        self.usage = Usage(rows=0, left_out=0, last_id=-1)
+        self.usage = _unused()
         for batch in stream(self._rows, ["sample_id", "feasible"], samples):
             self.usage.rows += int(batch.feasible.sum())
             self.usage.left_out += int((~batch.feasible).sum())
@@ -76,6 +76,31 @@ class Split:
                 yield batch.take(wanted)
 
 
+def trained_on(dataset: Dataset, train: Split, validation: Split | None = None) -> TrainedOn:
+    """What a card records of the rows that training reads."""
+    recipe, splits = dataset.recipe, [train] if validation is None else [train, validation]
+    channels = (batch.channels for split in splits for batch in split.batches(CHANNEL_COLUMNS))
+    return TrainedOn(
+        name=recipe.name,
+        fingerprint=dataset.manifest.fingerprint,
+        recipe=recipe.identity(),
+        train=train.usage,
+        validation=_unused() if validation is None else validation.usage,
+        origins=sorted(origins(recipe)),
+        channel_hashes=None if can_redraw(recipe.identity()) else kept_hashes(channels),
+    )
+
+
+def versions(library: str) -> dict[str, str]:
+    """What a card records of the software."""
+    own = str(import_module(library).__version__)
+    return {"jaspd": jaspd.__version__, "numpy": np.__version__, library: own}
+
+
+def _unused() -> Usage:
+    return Usage(rows=0, left_out=0, last_id=-1)
+
+
 class TrainingData:
     """One model's training. It has no way to the test split."""
 
@@ -83,17 +108,7 @@ class TrainingData:
         self.kind, self.options, self.quiet, self.recipe = kind, options, quiet, dataset.recipe
         self.train = Split(dataset, "train", options.samples)
         self.validation = Split(dataset, "validation", MAX_VALIDATION_ROWS)
-        identity, splits = self.recipe.identity(), (self.train, self.validation)
-        channels = (batch.channels for split in splits for batch in split.batches(CHANNEL_COLUMNS))
-        self.trained_on = TrainedOn(
-            name=self.recipe.name,
-            fingerprint=dataset.manifest.fingerprint,
-            recipe=identity,
-            train=self.train.usage,
-            validation=self.validation.usage,
-            origins=sorted(origins(self.recipe)),
-            channel_hashes=None if can_redraw(identity) else kept_hashes(channels),
-        )
+        self.trained_on = trained_on(dataset, self.train, self.validation)
 
     def setting(self, name: str, default: Any) -> Any:
         """An option, or the trainer's default for it, which the card will then record."""
@@ -123,10 +138,6 @@ class TrainingData:
             "feature": self.options.feature,
             "datasets": [self.trained_on],
             "options": {name: options[name] for name in ("samples", "seed", *kind.options)},
-            "versions": {
-                "jaspd": jaspd.__version__,
-                "numpy": np.__version__,
-                kind.library: str(import_module(kind.library).__version__),
-            },
+            "versions": versions(kind.library),
         }
         return Card(**known | fields)

@@ -13,7 +13,7 @@ from jaspd.learn.card import Card
 from jaspd.learn.evaluation import Evaluation, stream
 from jaspd.learn.kinds import KINDS
 from jaspd.learn.model import require_problem, require_sizes
-from jaspd.learn.model_files import PathLike, read_card
+from jaspd.learn.model_files import PathLike, read_card, require_selector
 from jaspd.learn.observation import ESTIMATORS, baseline_names, selector_for
 from jaspd.learn.seen import seen_rows
 from jaspd.precoding.solvers import DEFAULT, first_to_solve
@@ -134,10 +134,7 @@ def compare(
     if recipe.solver != DEFAULT.name:
         notes.append(f"Rates are {recipe.solver}'s, but shortlists are timed with dual.")
     chosen = serving_baselines(baselines, rows, notes, ALWAYS)
-    true_rates = recipe.csi_nmse_db is not None
-    if true_rates and names_code(recipe.solver) and not allow_code:
-        true_rates = False
-        notes.append(f"Rates on the true channels need {recipe.solver} to run: add --allow-code.")
+    true_rates = gives_true_rates(recipe, allow_code, notes)
 
     paths = [os.fspath(path) for path in dict.fromkeys(models)]
     names = [Path(path).name for path in paths]
@@ -146,8 +143,9 @@ def compare(
         if names.count(name) > 1 or name in (*BASELINES, *ESTIMATORS):
             name = path if path != name else os.path.join(".", path)
         card = read_card(path)
+        require_selector(card, path)
         require_library(KINDS[card.kind].library, path)
-        notes += _vet(name, card, rows, ids, samples)
+        notes += _require_fair(name, card, rows, ids, samples)
         plan.append((name, card.kind, path, KINDS[card.kind].library))
     plan += [(name, "baseline", name, None) for name in chosen]
 
@@ -221,6 +219,15 @@ def serving_baselines(
     return names
 
 
+def gives_true_rates(recipe: Recipe, allow_code: bool, notes: list[str]) -> bool:
+    """Whether picks are measured on the true channels too, which takes the dataset's solver."""
+    estimated = recipe.csi_nmse_db is not None
+    if estimated and names_code(recipe.solver) and not allow_code:
+        notes.append(f"Rates on the true channels need {recipe.solver} to run: add --allow-code.")
+        return False
+    return estimated
+
+
 def notes_on_labels(recipe: Recipe) -> list[str]:
     """What a reader must know of a percent of this recipe's labels."""
     notes = []
@@ -247,7 +254,9 @@ def notes_on_labels(recipe: Recipe) -> list[str]:
     return notes
 
 
-def _vet(name: str, card: Card, rows: Dataset, ids: IntArray, samples: int | None) -> list[str]:
+def _require_fair(
+    name: str, card: Card, rows: Dataset, ids: IntArray, samples: int | None
+) -> list[str]:
     """Refuse a model that cannot be tested fairly on these rows; note how its data differs."""
     recipe, notes = rows.recipe, []
     require_sizes(card, recipe.antennas, recipe.rf_chains, name)
