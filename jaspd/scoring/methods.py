@@ -6,17 +6,17 @@ import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaspd.arrays import IntArray
 from jaspd.errors import InputError, unknown
-from jaspd.learn.card import Card
-from jaspd.learn.kinds import KINDS, module_of
+from jaspd.learn.card import Card, TrainedOn
+from jaspd.learn.kinds import KINDS, PRECODER, module_of
 from jaspd.learn.model import Model, require_problem
 from jaspd.learn.model_files import load_model
 from jaspd.learn.observation import ESTIMATORS, selector_for
 from jaspd.precoding.solver import Solver
-from jaspd.precoding.solvers import solver_for
+from jaspd.precoding.solvers import SOLVERS, solver_for
 from jaspd.precoding.users_solver import users_solver
 from jaspd.problem.problem import Problem
 from jaspd.recipe.keys import Recipe
@@ -28,6 +28,9 @@ from jaspd.selection.searches.search import Search
 from jaspd.selection.searches.solution import Solution
 from jaspd.selection.selectors.baselines import BASELINES
 from jaspd.user_code.function import UserFunction, located, names_code, user_function
+
+if TYPE_CHECKING:
+    from jaspd.learn.precoder import LearnedPrecoder
 
 #: Text, a model or a selector of one's own; or a pair of one of those and a solver.
 MethodLike = Any
@@ -92,6 +95,24 @@ class Method:
         """Its model's, if it has one."""
         return self.selector.card if isinstance(self.selector, StoredModel) else None
 
+    @property
+    def precoder(self) -> "LearnedPrecoder | None":
+        """Its solver, if that is the learned precoder."""
+        call: Any = getattr(self.solver, "call", None)
+        return call if getattr(getattr(call, "card", None), "kind", None) == PRECODER else None
+
+    @property
+    def trained_on(self) -> list[TrainedOn]:
+        """The datasets that its model and its precoder learned from."""
+        cards = self.card, self.precoder and self.precoder.card
+        return [source for card in cards if card for source in card.datasets]
+
+    def runs_users_code(self, recipe: Recipe) -> bool:
+        """Whether its results turn on a user's code, and so on any file that this reads."""
+        solver = self.solver or recipe.solver
+        own = names_code(solver) if isinstance(solver, str) else not self.precoder
+        return own or isinstance(self.selector, UsersSelector) or names_code(recipe.fading)
+
     def search(self, recipe: Recipe) -> Search:
         """Its way through the subsets. The recipe's seed decides what `random` draws.
 
@@ -116,6 +137,8 @@ class Method:
     def require(self, problem: Problem, recipe: Recipe, default: Solver) -> None:
         """Refuse a recipe that it cannot serve. A selector is tried on `problem`, one sample."""
         self.solver_under(recipe, default).require(recipe.setting)
+        if self.precoder:
+            self.precoder.require(recipe.setting)
         if self.card:
             require_problem(self.card, recipe.setting, int(recipe.user_span.high))
         if (search := self.search(recipe)).exhaustive:
@@ -134,6 +157,7 @@ def read_methods(given: str | Iterable[MethodLike], shortlist: int = 1) -> list[
     for name in {name for name in names if names.count(name) > 1}:
         raise InputError(f"two methods are called {name}. Name one of them, as in mine={name}.")
     libraries = {KINDS[method.card.kind].library for method in methods if method.card}
+    libraries |= {"torch" for method in methods if method.precoder}
     if sys.platform == "darwin" and libraries >= RIVALS.keys():
         raise InputError("on macOS, torch and LightGBM crash in one process. Run them apart.")
     return methods
@@ -150,17 +174,17 @@ def read_method(given: MethodLike, name: str | None = None, shortlist: int = 1) 
         given, solver = _split(given)
     selector, called, identity = _selector(given)
     if solver is not None:
-        if callable(solver) or names_code(str(solver)):
-            solver = user_function(solver)
-            called, identity = f"{called}+{_short(solver)}", f"{identity}+{solver.sha256}"
-        else:
-            solver = solver_for(solver).name
-            called, identity = f"{called}+{solver}", f"{identity}+{solver}"
+        solver, its_name, its_identity = _solver(solver)
+        called, identity = f"{called}+{its_name}", f"{identity}+{its_identity}"
     return Method(str(name or called), selector, solver, identity, shortlist)
 
 
 def _is_selector(text: str) -> bool:
-    return text in _NAMES or os.path.isfile(os.path.expanduser(text))
+    return text in _NAMES or _is_file(text)
+
+
+def _is_file(given: Any) -> bool:
+    return isinstance(given, str) and os.path.isfile(os.path.expanduser(given))
 
 
 def _split(text: str) -> tuple[str, str | None]:
@@ -190,6 +214,21 @@ def _selector(given: Any) -> tuple[str | StoredModel | UsersSelector, str, str]:
         )
     own = UsersSelector(user_function(call))
     return own, _short(own.function).removesuffix(".shortlist"), own.sha256
+
+
+def _solver(given: Any) -> tuple[str | UserFunction, str, str]:
+    """The solver, what to call it, and its identity."""
+    stored = _is_file(given) and given not in SOLVERS and not given.endswith(".py")
+    if stored or isinstance(given, os.PathLike):
+        from jaspd.learn.precoder import load_precoder
+
+        function = user_function(load_precoder(given))
+        return function, os.path.basename(given), function.sha256
+    if callable(given) or names_code(str(given)):
+        function = user_function(given)
+        return function, _short(function), function.sha256
+    name = solver_for(given).name
+    return name, name, name
 
 
 def _stored(model: Model) -> StoredModel:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import jaspd
-from jaspd.learn.precoder import train_precoder
+from jaspd.learn.precoder import load_precoder, train_precoder
+from tests.support.interface import FIXTURES
 from tests.support.recipes import PLAIN, PROBLEMS
 
 
@@ -35,3 +36,44 @@ def test_training_helps_and_the_result_is_a_solver(stored, name):
 def test_other_problems_are_refused_by_name(stored, name):
     with pytest.raises(jaspd.InputError, match="does not serve the objective"):
         train_precoder(stored(**PLAIN | PROBLEMS[name]))
+
+
+@pytest.fixture(scope="module")
+def saved(stored, tmp_path_factory):
+    """It is for the one objective that leaves power unspent, which a file must remember."""
+    path = stored(**PLAIN | PROBLEMS["energy-efficiency"])
+    file = tmp_path_factory.mktemp("precoder") / "mine"
+    return path, file, train_precoder(path, file, steps=2, quiet=True)
+
+
+def test_a_saved_precoder_gives_the_same_answers(saved):
+    path, file, precoder = saved
+    rows, loaded = jaspd.load(path, "test"), load_precoder(file)
+    np.testing.assert_array_equal(loaded.precoders(rows), precoder.precoders(rows))
+    assert loaded.card == precoder.card
+
+
+def test_a_sweep_takes_its_file_and_refuses_what_it_was_trained_on(saved, workers, tmp_path):
+    _, file, precoder = saved
+    keys = PLAIN | PROBLEMS["energy-efficiency"] | {"samples": 10}
+    run = {"workers": workers, "quiet": True}
+    for method in (f"norm+{file}", ("norm", precoder)):
+        with pytest.raises(jaspd.InputError, match=r"it was trained on \d+ of these 10"):
+            jaspd.sweep(keys, "seed=0", [method], **run)
+    with pytest.raises(jaspd.InputError, match="trained for energy-efficiency, not sum-rate"):
+        jaspd.sweep(PLAIN, "seed=1", f"norm+{file}", **run)
+    given = jaspd.draw(keys, seed=1).arguments()
+    chosen = jaspd.select(rf_chains=2, selector="norm", solver=precoder, **given)
+    for _ in range(2):  # The second resumes.
+        found = jaspd.sweep(keys, "seed=1", f"norm+{file}", tmp_path, **run)
+        assert found.methods == ("norm+mine",)
+        np.testing.assert_allclose(found.values[0, 0], chosen.value)
+
+
+def test_a_precoder_and_a_selector_are_not_taken_for_each_other(saved):
+    path, file, _ = saved
+    for call in (jaspd.load_model, lambda file: jaspd.compare(path, [file])):
+        with pytest.raises(jaspd.InputError, match="is a learned precoder, which chooses no"):
+            call(file)
+    with pytest.raises(jaspd.InputError, match="chooses antennas and is no solver"):
+        load_precoder(FIXTURES / "model-format-1/dnn")

@@ -213,6 +213,50 @@ def test_it_resumes_extends_and_repairs(mine, tmp_path, monkeypatch):
         sweep(*arguments, "out")
 
 
+READING = """
+import numpy as np
+from mine import matched
+
+def select(problems, rf_chains, size):
+    return np.full((len(problems), size), np.load("weights.npy"))
+
+def solve(problem):
+    return matched(problem) / np.load("weights.npy")
+
+def by_batch(problems, rf_chains, size):
+    return np.full((len(problems), size), len(problems) % 10)
+
+def drawing(problems, rf_chains, size, random=np.random.default_rng(0)):
+    return random.integers(10, size=(len(problems), size))
+"""
+
+
+@pytest.fixture
+def reading(mine, tmp_path, monkeypatch):
+    (tmp_path / "own.py").write_text(READING)
+    monkeypatch.setattr("jaspd.scoring.sweep.run.can_draw", lambda: False)
+
+
+@pytest.mark.parametrize(
+    ("method", "keys"),
+    [("own.py:select", {}), ("norm+own.py:solve", {}), ("norm", {"solver": "own.py:solve"})],
+)
+def test_it_does_not_resume_once_the_weights_that_code_reads_change(reading, method, keys):
+    np.save("weights.npy", 1)
+    for _ in range(2):
+        sweep("snr_db=10", ["greedy+zf", method], "out", **keys)
+    np.save("weights.npy", 2)
+    with pytest.raises(jaspd.InputError, match=f"snr_db = 10, {re.escape(method)} no longer"):
+        sweep("snr_db=10", ["greedy+zf", method], "out", **keys)
+
+
+def test_it_resumes_code_that_draws_or_depends_on_its_batch(reading, capsys):
+    arguments = "snr_db=10", "own.py:by_batch,own.py:drawing", "out"
+    first, second = (sweep(*arguments, samples=45) for _ in range(2))
+    np.testing.assert_array_equal(first.values, second.values)
+    assert re.findall(r"warning: (\S+) gives other", capsys.readouterr().err) == ["own.py:drawing"]
+
+
 def test_a_folder_of_another_sweep_is_left_alone(tmp_path):
     sweep("snr_db=0", "norm", tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}

@@ -15,7 +15,9 @@ from jaspd.scoring.sweep.points import Point
 _MOST_ROWS = 2 * 10**7
 
 
-def vet(key: str, points: list[Point], methods: list[Method], split: str | None) -> list[str]:
+def require_runnable(
+    key: str, points: list[Point], methods: list[Method], split: str | None
+) -> list[str]:
     """Refuse, all at once, each method that cannot be run fairly at some point. Gives warnings."""
     refusals: dict[tuple[str, str], list[str]] = {}
     notes: list[str] = []
@@ -49,7 +51,7 @@ def vet(key: str, points: list[Point], methods: list[Method], split: str | None)
 def _require_unseen(method: Method, point: Point, split: str | None) -> Iterator[str]:
     recipe, every = point.recipe, range(point.recipe.samples)
     used = units.in_split(recipe, every, split)
-    for source in method.card.datasets if method.card else ():
+    for source in method.trained_on:
         runs = chunks(len(every), units.ENTRIES / (recipe.user_slots * recipe.antennas))
         batches = (point.source.read(every[run]).channels[used[run]] for run in runs)
         seen, doubt = seen_channels(source, point.drawn_as, np.flatnonzero(used), batches)

@@ -20,9 +20,10 @@ from jaspd.recipe.yaml_file import find_recipe, read_entries
 from jaspd.scoring.folder import METHODS, can_draw, claimed
 from jaspd.scoring.methods import Method, MethodLike, read_methods
 from jaspd.scoring.sweep import units
-from jaspd.scoring.sweep.checks import vet
+from jaspd.scoring.sweep.checks import require_runnable
 from jaspd.scoring.sweep.points import Point, open_points, read_vary
 from jaspd.scoring.sweep.result import Sweep
+from jaspd.scoring.sweep.resuming import require_unchanged
 from jaspd.scoring.sweep.work import Work, sample_seconds
 from jaspd.store.io.reports import require_replaceable, write_reports
 from jaspd.store.splits import SPLITS
@@ -86,12 +87,13 @@ def sweep(
         keys["samples"] = SAMPLES
     with ExitStack() as stack:
         points = open_points(recipe, keys, key, values, allow_code, stack)
-        notes = vet(key, points, chosen, split)
+        notes = require_runnable(key, points, chosen, split)
         drawn_at = _cdf_point(key, points, cdf_at)
         seconds = [sample_seconds(point, chosen) for point in points]
         place = stack.enter_context(TemporaryDirectory()) if out is None else out
         root = stack.enter_context(claimed(place, "sweep", _settings(key, points, chosen, split)))
         require_replaceable(root, (*TABLES, *FIGURES))
+        require_unchanged(root, key, points, chosen)
         for note in dict.fromkeys([*(n for p in points for n in p.source.notes), *notes]):
             if note.startswith("warning"):
                 say(note)

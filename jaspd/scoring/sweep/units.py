@@ -42,6 +42,13 @@ def solve_unit(
 ) -> bytes:
     """What a worker does: read the samples once, and give them to each method."""
     samples = (given(ids) if callable(given) else given).take(in_split(recipe, ids, split))
+    arrays: dict[str, Any] = outcomes(recipe, solver, methods, samples)
+    np.savez_compressed(content := io.BytesIO(), **arrays)
+    return content.getvalue()
+
+
+def outcomes(recipe: Recipe, solver: Solver, methods: list[Method], samples: Samples) -> Outcomes:
+    """Each method's results on these samples."""
     problem, found = samples.problem(), []
     for method in methods:
         solution = method.solve(problem, recipe, solver)
@@ -55,10 +62,8 @@ def solve_unit(
             {name: np.where(best.feasible, values, np.nan) for name, values in figures.items()}
             | {"status": best.status, "antennas": antennas.astype(np.int16)}
         )
-    arrays: dict[str, Any] = {name: np.stack([f[name] for f in found], 1) for name in found[0]}
-    arrays |= {"sample_ids": samples.sample_ids, "budgets": samples.power}
-    np.savez_compressed(content := io.BytesIO(), **arrays)
-    return content.getvalue()
+    arrays = {name: np.stack([f[name] for f in found], 1) for name in found[0]}
+    return arrays | {"sample_ids": samples.sample_ids, "budgets": samples.power}
 
 
 def unit_file(root: Path, point: int, ids: range) -> Path:
