@@ -311,6 +311,13 @@ def effective_mbps(
     }
 
 
+def fully_sounded(found: Evaluation, recipe: Recipe) -> Evaluation:
+    """With the pilots of every antenna in `mbps`, for subsets chosen from the whole channel."""
+    if found.mbps is None:
+        return found
+    return replace(found, mbps=found.rates * recipe.mbps_per_bit(found.users)[:, None])
+
+
 def _true_rates(
     rows: Rows, problems: Problem, winners: IntArray, solver: Solver
 ) -> dict[str, FloatArray]:

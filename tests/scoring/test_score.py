@@ -106,6 +106,22 @@ def test_a_broken_limit_scores_0_or_is_rescaled_and_counts_either_way(rows):
     assert silent.violations_by_limit["min_rate"] == rows.feasible.sum()
 
 
+def test_no_answer_is_a_violation_only_where_there_is_a_minimum_rate(stored, rows):
+    for some, count in ((rows, rows.feasible.sum()), (jaspd.load(stored(**PLAIN), "test"), 0)):
+        for form in ({}, {"precoders": some.precoders}):
+            result = jaspd.score(some, np.full_like(some.antennas, -1), **form, check=False)
+            assert (result.percent, result.violations) == (0, count)
+
+
+def test_precoders_on_the_labels_antennas_pay_for_the_labels_pilots(stored):
+    keys = {"antennas": 8, "observed_antennas": 2, "min_rate": None, "qos_mbps": 0}
+    rows = jaspd.load(stored(**{k: v for k, v in (PLAIN | keys).items() if v is not None}), "test")
+    result = jaspd.score(rows, precoders=rows.precoders, baselines=["zf"])
+    for each in (result, result.baselines["zf"]):
+        assert each.effective_mbps == pytest.approx(0.96 * each.mean)  # 8 of 200 channel uses.
+    assert jaspd.score(rows, rows.antennas).effective_mbps > 0.97 * result.mean
+
+
 def test_a_groups_limit_follows_the_antennas_chosen(stored):
     keys = {"antennas": 4, "antenna_power_dbm": 27, "group_size": 2, "samples": 40}
     rows = jaspd.load(stored(**PLAIN | keys))

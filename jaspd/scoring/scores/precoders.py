@@ -8,8 +8,10 @@ from jaspd.arrays import IntArray
 from jaspd.learn.evaluation import effective_mbps
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solver import Solver
-from jaspd.scoring.scores.predictions import Predictions, labels_of
+from jaspd.problem.labels import antennas_to_labels
+from jaspd.scoring.scores.predictions import Predictions
 from jaspd.selection.selectors.ranking import highest
+from jaspd.store.columns import true_rates
 from jaspd.store.rows import Rows
 
 #: What a prediction may break: a power limit, the number of RF chains, or a minimum rate.
@@ -38,20 +40,20 @@ def measured(
     """The arrays of an `Evaluation`; and under `broken`, (samples, `LIMITS`) flags."""
     assert given.precoders is not None
     recipe, chosen, beams = rows.recipe, antennas_of(rows, given), given.precoders
-    answered, stray = chosen[:, 0] >= 0, np.zeros(len(rows), dtype=bool)
+    answered, over_chains = chosen[:, 0] >= 0, np.zeros(len(rows), dtype=bool)
     if given.whole_array:
-        stray = (beams.any(axis=2) & ~recipe.subsets.mask(chosen)).any(axis=1) & answered
+        over_chains = (beams.any(axis=2) & ~recipe.subsets.mask(chosen)).any(axis=1) & answered
         beams = np.take_along_axis(beams, chosen[:, :, None], axis=1)
     problem, root = rows.problem().restrict(chosen), np.sqrt(rows.power)[:, None, None]
     beams = beams * answered[:, None, None] / (1 if scaled else root)
     load = problem.load(beams)
-    loud = load > 1 + given.tolerance
+    over_power = load > 1 + given.tolerance
     if rescale:
         beams = beams / np.sqrt(np.maximum(load, 1))[:, None, None]
     found = problem.measure(beams)
     missed = ~(found.user_rates >= problem.min_rate - given.tolerance).all(axis=1)
-    counted = answered & ~missed & (rescale | ~(loud | stray))
-    labels = labels_of(recipe.subsets, chosen)
+    counted = answered & ~missed & (rescale | ~(over_power | over_chains))
+    labels = antennas_to_labels(chosen, recipe.antennas)
     values = np.where(counted, found.value, np.nan)[:, None]
     fields = {
         "rates": values,
@@ -59,11 +61,10 @@ def measured(
         "best": rows.values,
         "users": rows.users,
         # Where the dataset has no label, the minimum rates may be out of anyone's reach.
-        "broken": np.stack([loud, stray, missed & rows.feasible], axis=1),
+        "broken": np.stack([over_power, over_chains, missed & rows.feasible], axis=1),
     }
     if recipe.csi_nmse_db is not None:
-        channel = np.take_along_axis(rows.true_channels, chosen[:, None], axis=2)
-        rates = recipe.goal.rates(channel, beams * root, rows.noise[:, None])
+        rates = true_rates(recipe.goal, rows, chosen, beams * root)
         got, best = ((rows.weights * r).sum(axis=1) for r in (rates, rows["true_user_rates"]))
         fields["true_rates"] = np.where(counted, got, np.nan)[:, None]
         fields["true_best"] = np.where(rows.feasible, best, np.nan)

@@ -10,7 +10,6 @@ from jaspd.arrays import ComplexArray, IntArray, as_numpy
 from jaspd.errors import InputError
 from jaspd.problem.arguments import numbers, require
 from jaspd.problem.rates import TOLERANCE
-from jaspd.problem.subsets import Subsets
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.selectors.ranking import highest
 
@@ -43,6 +42,11 @@ class Predictions:
 
     def __len__(self) -> int:
         return len(next(v for v in (self.antennas, self.precoders) if v is not None))
+
+    @property
+    def on_labels_antennas(self) -> bool:
+        """Whether they are precoders that choose no antennas."""
+        return self.antennas is None and not self.whole_array
 
     def take(self, index: IntArray) -> "Predictions":
         """Those of some samples."""
@@ -171,10 +175,3 @@ def _precoders(recipe: Recipe, values: NDArray[Any]) -> ComplexArray:
     precoders = numbers("precoders", values, np.complex128)
     require("precoders", precoders, np.abs(precoders) < 1e100, "below 1e100")
     return np.pad(precoders, ((0, 0), (0, 0), (0, slots - values.shape[2])))
-
-
-def labels_of(subsets: Subsets, antennas: IntArray) -> IntArray:
-    """The (...) labels of checked (..., M) antennas; -1 for none."""
-    none = antennas[..., 0] < 0
-    some = np.where(none[..., None], np.arange(subsets.rf_chains), antennas)
-    return np.where(none, -1, np.asarray(subsets.rank(some), dtype=subsets.dtype))

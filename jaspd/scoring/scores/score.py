@@ -13,6 +13,7 @@ from jaspd.errors import InputError, unknown
 from jaspd.learn.evaluation import (
     Evaluation,
     columns_to_score,
+    fully_sounded,
     picks_of,
     score_picks,
     solver_to_score,
@@ -22,17 +23,17 @@ from jaspd.learn.model_files import PathLike
 from jaspd.learn.observation import selector_for
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.arguments import numbers, require
+from jaspd.problem.labels import antennas_to_labels
 from jaspd.progress import say
-from jaspd.scoring.comparison.compare import notes_on_labels, serving_baselines
+from jaspd.scoring.comparison.compare import gives_true_rates, notes_on_labels, serving_baselines
 from jaspd.scoring.scores import mistakes
 from jaspd.scoring.scores.precoders import measured, solved
-from jaspd.scoring.scores.predictions import Predictions, as_array, labels_of, read_predictions
+from jaspd.scoring.scores.predictions import Predictions, as_array, read_predictions
 from jaspd.scoring.scores.results import Score
 from jaspd.store.columns import best_column, input_columns, rate_columns
 from jaspd.store.dataset import Dataset, load
 from jaspd.store.rows import Batch, Rows
 from jaspd.store.splits import SPLITS
-from jaspd.user_code.function import names_code
 
 #: The solvers that precoders are set beside, unless others are named.
 PRECODER_BASELINES = ("mrt", "zf", "rzf", "wmmse")
@@ -145,7 +146,10 @@ class _Samples:
         fields = {key: values[order] for key, values in fields.items()}
         own: Any = {k: fields.pop(k) for k in ("sample_ids", "broken", "bounds") if k in fields}
         size = 1 if self.given.antennas is None else self.given.antennas.shape[1]
-        return Score(name, Evaluation((size,), objective=recipe.objective, **fields), **own)
+        found = Evaluation((size,), objective=recipe.objective, **fields)
+        if self.given.on_labels_antennas:
+            found = fully_sounded(found, recipe)
+        return Score(name, found, **own)
 
     def spread(self, count: int) -> tuple[Batch, Predictions]:
         """About so many of the samples, from first to last."""
@@ -199,7 +203,7 @@ def _places(rows: Rows, arrays: dict[str, NDArray[Any]], sample_ids: ArrayLike |
 def _notes(rows: Rows, given: Predictions) -> list[str]:
     recipe = rows.recipe
     notes = notes_on_labels(recipe)
-    if given.antennas is None and not given.whole_array and recipe.subset_count > 1:
+    if given.on_labels_antennas and recipe.subset_count > 1:
         notes.append("The precoders were taken to be on the labels' antennas.")
     if isinstance(rows, Dataset) and rows.split != "test":
         notes.append(f"These samples are of {f'the {rows.split}' if rows.split else 'any'} split.")
@@ -210,10 +214,7 @@ def _selecting(
     rows: Rows, wanted: Sequence[str] | None, seed: int, allow_code: bool, notes: list[str]
 ) -> tuple[Method, dict[str, Method]]:
     recipe = rows.recipe
-    true_rates = recipe.csi_nmse_db is not None
-    if true_rates and names_code(recipe.solver) and not allow_code:
-        true_rates = False
-        notes.append(f"Rates on the true channels need {recipe.solver} to run: add --allow-code.")
+    true_rates = gives_true_rates(recipe, allow_code, notes)
     solver = solver_to_score(recipe, allow_code, true_rates)
 
     def method(name: str | None) -> Method:
@@ -221,10 +222,11 @@ def _selecting(
 
         def run(batch: Batch, given: Predictions) -> dict[str, Any]:
             assert given.antennas is not None
-            labels = labels_of(recipe.subsets, given.antennas)
+            labels = antennas_to_labels(given.antennas, recipe.antennas)
             pick = (lambda *_: labels) if selector is None else picks_of(selector, recipe)
             fields = score_picks(pick, batch, [labels.shape[1]], solver, true_rates)
-            missed = np.isnan(fields["rates"]) & batch.feasible[:, None]
+            demanding = batch.feasible & batch.min_rate.any(axis=1)
+            missed = np.isnan(fields["rates"]) & demanding[:, None]
             return fields | {"broken": missed & [False, False, True]}
 
         return run
