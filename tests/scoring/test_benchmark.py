@@ -7,9 +7,12 @@ import pytest
 
 import jaspd
 from jaspd.recipe.reading import read_recipe
-from jaspd.scoring.benchmark import task_folder, tasks
+from jaspd.scoring.benchmark import run, task_folder, tasks
 from jaspd.scoring.benchmark.results import TaskResult
+from jaspd.scoring.benchmark.rows import Predictions, row_of
 from jaspd.scoring.benchmark.statistics import recorded, require_as_recorded, statistics_of
+from jaspd.scoring.methods import read_method
+from tests.support.recipes import PLAIN
 
 TASK = tasks.all_tasks()["min-power"]
 COMMAND = "benchmark", "min-power", "--quick", "--workers=0", "--out"
@@ -88,6 +91,72 @@ def test_it_resumes(copy, cli, monkeypatch):
     refused = cli("benchmark", "min-power", "--out", copy)
     assert refused.code == 2
     assert "its size is quick, not full" in refused.err
+
+
+def test_rows_and_models_that_were_made_in_another_way_are_made_again(copy):
+    model, before = copy / "min-power-v1/models/dnn", percents(copy)
+    jaspd.train(copy / "min-power-v1/datasets/train", "svm", model, linear=True, epochs=1)
+    next(copy.glob("*/rows/dnn-*")).unlink()
+    changed = replace(TASK, baselines={"exhaustive": "exhaustive", "norm": "greedy"})
+    folder = task_folder.TaskFolder(copy, changed, "quick", quiet=True)
+    folder.fill()
+    found = {row["name"]: row["figures"]["test"]["percent"] for row in folder.result().rows}
+    same = {"exhaustive": "exhaustive", "norm": "greedy", "dnn": "dnn"}
+    assert found == pytest.approx({name: before[old, "test"] for name, old in same.items()})
+    assert jaspd.load_model(f"{model}.2").card.kind == "svm"
+
+
+def test_a_row_that_is_replaced_stays_in_no_task(copy):
+    shutil.copytree(copy / TASK.title, copy / "other-v1")
+    both = [TASK, replace(TASK, name="other")]
+    folders = [task_folder.TaskFolder(copy, task, "quick", quiet=True) for task in both]
+    np.savez("min-power.npz", masks=jaspd.load(copy / "min-power-v1/datasets/test").masks)
+    for method, has in [
+        (read_method("norm", "mine"), [True, True]),
+        (Predictions("mine", "mistyped.npz"), [True, True]),
+        (Predictions("mine", "{task}.npz"), [True, False]),
+    ]:
+        run._add(method, folders)
+        assert [folder.result().rows[-1]["name"] == "mine" for folder in folders] == has
+
+
+@pytest.mark.parametrize("cause", ["has 20 of the 200", "has 70 subsets", "but no antennas"])
+def test_a_file_cannot_skip_samples_or_leave_the_choice_to_the_labels(finished, tmp_path, cause):
+    rows = jaspd.load(finished[0] / "min-power-v1/datasets/test")
+    arrays = {
+        "has 20 of the 200": {"antennas": rows.antennas[:20], "sample_id": rows.sample_ids[:20]},
+        "has 70 subsets": {"antennas": np.tile(rows.subsets, (len(rows), 1, 1))},
+        "but no antennas": {"precoders": rows.precoders},
+    }
+    np.savez(file := tmp_path / "mine.npz", **arrays[cause])
+    row = row_of(Predictions("mine", str(file)), "added", TASK, {"test": rows})
+    assert not row["figures"]
+    assert cause in row["refused"]["test"]
+
+
+def test_code_that_fails_on_one_test_set_keeps_the_others(stored):
+    def five_antennas(problems, rf_chains, size):
+        return (np.abs(problems.channel[:, 0]) @ np.eye(5, 10)).argsort()[:, :size]
+
+    tests = {"test": PLAIN, "smaller": PLAIN | {"antennas": 3}}
+    tests = {name: jaspd.load(stored(**keys), "test") for name, keys in tests.items()}
+    row = row_of(read_method(five_antennas), "added", TASK, tests)
+    assert list(row["figures"]) == ["test"]
+    assert "raised ValueError in test_benchmark.py" in row["refused"]["smaller"]
+
+
+def test_a_search_of_hidden_antennas_pays_for_their_pilots_and_wins_nothing(stored):
+    keys = PLAIN | {"antennas": 8, "observed_antennas": 2, "qos_mbps": 0}
+    del keys["min_rate"]
+    tests = {"test": jaspd.load(stored(**keys), "test")}
+    kinds = {"observed": "baseline", "exhaustive": "reference", "exhaustive+zf": "added"}
+    rows = [row_of(read_method(name), kind, TASK, tests) for name, kind in kinds.items()]
+    shares = [f["effective_mbps"] / f["mean"] for f in (row["figures"]["test"] for row in rows)]
+    # Each round of pilots sounds 2 antennas, and takes 2 of a block's 200 channel uses.
+    assert shares == pytest.approx([0.99, 0.96, 0.96])
+    assert TaskResult(TASK, {}, rows).verdict() == [
+        "exhaustive+zf sees every antenna, so it is not set against the baselines."
+    ]
 
 
 @pytest.mark.extended

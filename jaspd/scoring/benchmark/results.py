@@ -56,6 +56,11 @@ class TaskResult:
         best = max(rivals, key=lambda row: row["figures"][TEST]["percent"])
         lines = []
         for row in (row for row in served if row["kind"] in (MODEL, ADDED)):
+            if row.get("sees_all"):
+                lines.append(
+                    f"{row['name']} sees every antenna, so it is not set against the baselines."
+                )
+                continue
             ours, theirs = row["figures"][TEST], best["figures"][TEST]
             lead = ours["percent"] - theirs["percent"]
             clear = abs(lead) > (ours["margin"] or 0) + (theirs["margin"] or 0)

@@ -119,12 +119,16 @@ def _added(name: str, given: MethodLike, tasks: list[Task]) -> Method | Predicti
 
 def _add(method: Method | Predictions, folders: list[TaskFolder]) -> str | None:
     """Give a user's method a row in each task that it serves. Says why, if there is none."""
-    reasons = []
-    for folder in folders:
-        if not (row := folder.score(method, ADDED))["figures"]:
-            reasons.append(f"{folder.task.title}: {next(iter(row['refused'].values()))}")
+    rows = [folder.score(method, ADDED) for folder in folders]
+    reasons = [
+        f"{folder.task.title}: {next(iter(row['refused'].values()))}"
+        for folder, row in zip(folders, rows, strict=True)
+        if not row["figures"]
+    ]
     if len(reasons) == len(folders):
         return "\n  ".join([f"{method.name} has no row:", *reasons])
+    for folder, row in zip(folders, rows, strict=True):
+        folder.keep(row)
     for reason in reasons:
         say(f"warning: {method.name} has no row in {reason}")
     return None

@@ -10,14 +10,14 @@ from typing import Any
 
 from jaspd.atomic import written_aside
 from jaspd.errors import InputError
-from jaspd.learn.kinds import KINDS, require_library
+from jaspd.learn.kinds import KINDS, PRECODER, require_library
 from jaspd.learn.model_files import read_card
 from jaspd.learn.train import train
 from jaspd.progress import say
 from jaspd.scoring.benchmark.results import ADDED, BASELINE, MODEL, REFERENCE, TaskResult
 from jaspd.scoring.benchmark.rows import Predictions, Row, row_of
 from jaspd.scoring.benchmark.statistics import recorded, require_as_recorded
-from jaspd.scoring.benchmark.tasks import PRECODER, TRAIN, Task
+from jaspd.scoring.benchmark.tasks import TRAIN, Task
 from jaspd.scoring.methods import Method, MethodLike, read_method
 from jaspd.store.dataset import Dataset, load
 
@@ -47,26 +47,33 @@ class TaskFolder:
         task, done, skipped = self.task, {row["name"] for row in self._rows()}, {}
         for number, (name, method) in enumerate(task.baselines.items()):
             if name not in done:
-                self.score(read_method(method, name), BASELINE if number else REFERENCE)
+                self.keep(self.score(read_method(method, name), BASELINE if number else REFERENCE))
         for kind in (kind for kind in task.models if kind not in done):
             try:
                 require_library("torch" if kind == PRECODER else KINDS[kind].library, "it")
             except InputError as error:
                 skipped[f"The model {kind}"] = str(error)
             else:
-                self.score(read_method(self._model(kind), kind), MODEL)
+                self.keep(self.score(read_method(self._model(kind), kind), MODEL))
         return skipped
 
     def score(self, method: Method | Predictions, kind: str) -> Row:
-        """Score a method, and keep its row unless it serves no test set."""
+        """A method's row."""
         self._say(f"scoring {method.name}")
         tests = {name: self._dataset(name, "test") for name in self.task.test_sets}
         row = row_of(method, kind, self.task, tests)
-        if row["figures"] or kind != ADDED:
-            file = hashlib.sha256(os.fsencode(method.name)).hexdigest()[:8]
-            plain = "".join(c if c.isalnum() and c.isascii() else "-" for c in method.name[:40])
-            _store(self._path / "rows" / f"{plain}-{file}.json", row)
-        return row
+        return row if kind == ADDED else row | {"made_by": self._definitions()[method.name]}
+
+    def keep(self, row: Row) -> None:
+        """Put a row in the place of any of its name. A user's with no figures leaves none there."""
+        name = row["name"]
+        plain = "".join(c if c.isalnum() and c.isascii() else "-" for c in name[:40])
+        digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:8]
+        path = self._path / "rows" / f"{plain}-{digest}.json"
+        if row["figures"] or row["kind"] != ADDED:
+            _store(path, row)
+        else:
+            path.unlink(missing_ok=True)
 
     def result(self) -> TaskResult | None:
         """Its table, with jaspd's rows first; None if it has not been run."""
@@ -82,26 +89,47 @@ class TaskFolder:
         return load(dataset_path(self._root, self.task, name), split)
 
     def _model(self, kind: str) -> MethodLike:
-        options = self.task.models[kind][self._size]
-        if kind == PRECODER:
-            from jaspd.learn.precoder import train_precoder
+        path, options = self._path / "models" / kind, self.task.models[kind][self._size]
+        dataset = self._dataset(TRAIN)
+        if not _holds(path, kind, dataset, options):
+            self._say(f"training {kind}")
+            if kind == PRECODER:
+                from jaspd.learn.precoder import train_precoder
 
-            self._say(f"training {kind}")
-            return "exhaustive", train_precoder(self._dataset(TRAIN), quiet=True, **options)
-        path = self._path / "models" / kind
-        try:
-            read_card(path)
-        except InputError:
-            self._say(f"training {kind}")
-            train(self._dataset(TRAIN), kind, path, quiet=True, **options)
-        return path
+                train_precoder(dataset, path, quiet=True, **options)
+            else:
+                train(dataset, kind, path, quiet=True, **options)
+        return ("exhaustive", path) if kind == PRECODER else path
+
+    def _definitions(self) -> dict[str, Any]:
+        """For each of jaspd's own rows, its method or its model's options."""
+        models = {kind: options[self._size] for kind, options in self.task.models.items()}
+        return self.task.baselines | models
 
     def _rows(self) -> Iterator[Row]:
-        return _read(sorted((self._path / "rows").glob("*.json")))
+        """The users' rows, and those of jaspd's that were made as the task now says."""
+        ours = self._definitions()
+        for row in _read(sorted((self._path / "rows").glob("*.json"))):
+            if row["kind"] == ADDED or (row["name"], row.get("made_by")) in ours.items():
+                yield row
 
     def _say(self, doing: str) -> None:
         if not self._quiet:
             say(f"{self.task.title}: {doing}")
+
+
+def _holds(path: Path, kind: str, dataset: Dataset, options: dict[str, Any]) -> bool:
+    """Whether a file is this model, and not one that was trained in another way since."""
+    try:
+        card = read_card(path)
+    except InputError:
+        return False
+    wanted = {"seed": 0, "samples": None} | options
+    return (
+        card.kind == kind
+        and [source.fingerprint for source in card.datasets] == [dataset.manifest.fingerprint]
+        and all(card.options.get(name) == value for name, value in wanted.items())
+    )
 
 
 def _read(paths: list[Path]) -> Iterator[Any]:

@@ -13,8 +13,6 @@ from jaspd.errors import unknown
 from jaspd.radio.fading import THREE_GPP
 
 TRAIN, TEST = "train", "test"
-#: Among `models`, the network of `learn.precoder`. It has no file, so only its row is kept.
-PRECODER = "learned-precoder"
 #: The training set has seed 0. Test sets share another, so a shift keeps the fading where it can.
 _TEST_SEED = 2020
 #: A proof leaves an audit nothing to find.
@@ -31,7 +29,7 @@ class Task:
         shifts: For each other test set, the keys that differ.
         training: The keys in which the training set differs.
         baselines: Untrained methods, by name. The first is the search that made the labels.
-        models: For each kind that is trained, the options of `jaspd.train`, for `full` and `quick`.
+        models: For each kind that is trained, the options of its trainer, for `full` and `quick`.
     """
 
     name: str
