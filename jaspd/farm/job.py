@@ -19,6 +19,7 @@ from jaspd.sources.source import ChannelSource
 from jaspd.store.io.storage import Storage
 from jaspd.store.manifest import read_manifest
 from jaspd.store.writing.writer import starting_manifest
+from jaspd.user_code.sources import forget_modules
 
 #: The work of a proof grows about sevenfold with each user.
 _CHEAPLY_PROVEN_USERS = 4
@@ -28,6 +29,7 @@ def open_job(
     recipe: RecipeLike, keys: Mapping[str, Any], allow_code: bool
 ) -> tuple[ChannelSource, Solver]:
     """Settle a recipe. The channels come first, since a dataset of them may bring its solver."""
+    forget_modules()
     source, function = open_given(recipe, keys, allow_code)
     try:
         settled, solver = load_solver(source.recipe, allow_code, function)

@@ -4,7 +4,6 @@ It works on H H^H, and serves every user. Where that loses too many digits, or `
 serving fewer users, it leaves the subset to `zf.solve`.
 """
 
-
 import numpy as np
 
 from jaspd.arrays import BoolArray, FloatArray, IntArray

@@ -28,6 +28,7 @@ from jaspd.selection.searches.search import Search
 from jaspd.selection.searches.solution import Solution
 from jaspd.selection.selectors.baselines import BASELINES
 from jaspd.user_code.function import UserFunction, located, names_code, user_function
+from jaspd.user_code.sources import forget_modules
 
 if TYPE_CHECKING:
     from jaspd.learn.precoder import LearnedPrecoder
@@ -151,6 +152,7 @@ def read_methods(given: str | Iterable[MethodLike], shortlist: int = 1) -> list[
     """Methods from `A,B,C`, a list, or a mapping from their names. Text may be `NAME=METHOD`."""
     if isinstance(given, str):
         given = [part.strip() for part in given.split(",")]
+    forget_modules()
     pairs = given.items() if isinstance(given, Mapping) else ((None, each) for each in given)
     methods = [read_method(each, name, shortlist) for name, each in pairs]
     names = [method.name for method in methods]

@@ -73,7 +73,8 @@ class Rows(ABC):
 
         A sample is a dict of tensors: `channel` (K, N) in amplitude gains, `mask` (N,), `precoder`
         (M, K) in sqrt(W), `value` in the objective's unit, and more: see docs/reference/scoring.md.
-        Each comes once an epoch, with any number of workers.
+        Each comes once an epoch, with any number of workers. Under `torch.distributed` the
+        processes divide the samples, unless you call `.whole()` on the result.
 
         Args:
             shuffle: A new order each epoch, which follows `torch.manual_seed`.

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache, reduce
 from importlib import import_module
 from importlib.machinery import PathFinder
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,9 @@ class UserFunction:
             frames = traceback.extract_tb(error.__traceback__)[1:2]
             place = "".join(f" in {Path(at.filename).name}, line {at.lineno}" for at in frames)
             raise RunError(f"{who} raised {type(error).__name__}{place}: {error}") from error
-        if array.shape != shape or array.dtype.kind not in "iufc":
+        # Labels past 2^63 are Python's own integers.
+        whole = array.dtype.kind == "O" and all(isinstance(each, Integral) for each in array.flat)
+        if array.shape != shape or not (whole or array.dtype.kind in "iufc"):
             raise RunError(
                 f"{who} must return numbers of shape ({axes}) = {shape}, not "
                 f"{type(answer).__name__} of shape {array.shape}."

@@ -87,6 +87,11 @@ def run_module(sources: Sources) -> ModuleType:
     return module
 
 
+def forget_modules() -> None:
+    """Have users' files run again, for a new job. They may load weights that have since changed."""
+    run_module.cache_clear()
+
+
 def _package(name: str, path: str) -> str:
     return name if path.endswith("__init__.py") else name.rpartition(".")[0]
 

@@ -1,5 +1,6 @@
 import re
 import shutil
+import sys
 
 import numpy as np
 import pandas as pd
@@ -226,7 +227,7 @@ def solve(problem):
 def by_batch(problems, rf_chains, size):
     return np.full((len(problems), size), len(problems) % 10)
 
-def drawing(problems, rf_chains, size, random=np.random.default_rng(0)):
+def drawing(problems, rf_chains, size, random=np.random.default_rng()):
     return random.integers(10, size=(len(problems), size))
 """
 
@@ -235,6 +236,8 @@ def drawing(problems, rf_chains, size, random=np.random.default_rng(0)):
 def reading(mine, tmp_path, monkeypatch):
     (tmp_path / "own.py").write_text(READING)
     monkeypatch.setattr("jaspd.scoring.sweep.run.can_draw", lambda: False)
+    yield
+    sys.modules.pop("mine", None)  # Other tests have a module of that name.
 
 
 @pytest.mark.parametrize(
@@ -255,6 +258,24 @@ def test_it_resumes_code_that_draws_or_depends_on_its_batch(reading, capsys):
     first, second = (sweep(*arguments, samples=45) for _ in range(2))
     np.testing.assert_array_equal(first.values, second.values)
     assert re.findall(r"warning: (\S+) gives other", capsys.readouterr().err) == ["own.py:drawing"]
+
+
+def test_a_file_that_loads_weights_at_its_top_is_run_again(mine, tmp_path):
+    (tmp_path / "top.py").write_text(
+        "import numpy as np\nLABEL = np.load('label.npy')\n"
+        "def select(problems, rf_chains, size): return np.full((len(problems), size), LABEL)\n"
+    )
+    for label, antennas in ((0, [0, 1]), (1, [0, 2])):
+        np.save("label.npy", label)
+        assert (sweep("snr_db=10", "top.py:select").antennas[0][0] == antennas).all()
+
+
+def test_a_users_selector_past_2_to_the_63_subsets():
+    def last(problems, rf_chains, size):
+        return jaspd.antennas_to_labels(np.tile(np.arange(108, 128), (len(problems), 1, 1)), 128)
+
+    found = sweep("snr_db=10", [(last, "zf")], antennas=128, rf_chains=20, samples=2)
+    assert (found.antennas[0][0] == np.arange(108, 128)).all()
 
 
 def test_a_folder_of_another_sweep_is_left_alone(tmp_path):

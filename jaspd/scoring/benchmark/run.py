@@ -20,6 +20,7 @@ from jaspd.scoring.methods import Method, MethodLike, read_method
 from jaspd.store.io.reports import require_replaceable, write_reports
 from jaspd.store.io.storage import Storage
 from jaspd.store.manifest import read_manifest
+from jaspd.user_code.sources import forget_modules
 
 TABLES = ("benchmark.md", "benchmark.csv")
 #: These datasets take seconds, so only short units keep several cores busy.
@@ -60,6 +61,7 @@ def benchmark(
     """
     chosen, size = tasks_named(tasks), "quick" if quick else "full"
     address = checked_farm(address, workers)
+    forget_modules()
     added = [_added(str(name), given, chosen) for name, given in (add or {}).items()]
     if added and datasets_only:
         raise InputError("--datasets-only scores nothing, so it cannot add a row.")
