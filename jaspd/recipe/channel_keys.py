@@ -19,7 +19,7 @@ DRAWN_KEYS = (
 )
 NO_NETWORK_ESTIMATES = (
     "csi_nmse_db cannot be used with access_points: a user has one variance of error for all "
-    "antennas, but another mean gain at each access point."
+    "antennas, but another mean gain at each access point. Leave out one of the two."
 )
 _OF_FILES = ("variable", "axes", "conjugate", "channels_sha256")
 #: The model of fading that each key belongs to.

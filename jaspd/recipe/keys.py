@@ -129,7 +129,8 @@ class Recipe(BaseModel):
         objective: `sum-rate`, `min-power`, `max-min`, `energy-efficiency` or `capacity`.
         antenna_power_dbm: A power limit on each antenna, or on each group of antennas. It applies
             in addition to the total budget.
-        group_size: The number of adjacent antennas that share that limit.
+        group_size: The number of adjacent antennas that share that limit. If it is above 1 and
+            each group is an access point, it follows a flag that changes their size.
         circuit_power_w: For `energy-efficiency`: the power that the circuits consume.
         amplifier_efficiency: For `energy-efficiency`: the amplifiers consume the transmit power
             divided by this.

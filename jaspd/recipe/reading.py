@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,11 @@ from jaspd.errors import InputError
 from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import solver_for
 from jaspd.precoding.users_solver import not_allowed, users_solver
+from jaspd.problem.subsets import MAX_ANTENNAS
 from jaspd.recipe.channel_keys import IN_MEMORY
 from jaspd.recipe.keys import Recipe, validate
 from jaspd.recipe.problem_keys import giving_way
+from jaspd.recipe.values import number
 from jaspd.recipe.yaml_file import built_in, find_recipe, read_entries
 from jaspd.user_code.fingerprint import fingerprint
 from jaspd.user_code.function import UserFunction, located, names_code, user_function
@@ -64,7 +67,25 @@ def read_recipe(recipe: RecipeLike = None, **overrides: Any) -> Recipe:
     for key in RIVALS.keys() & overrides.keys():
         for rival in RIVALS[key]:
             keys.pop(rival, None)
-    return validate(giving_way(keys, overrides) | overrides, places)
+    keys = giving_way(keys, overrides)
+    if "group_size" in keys and "group_size" not in overrides:
+        keys["group_size"] = _group_size(keys, overrides)
+    return validate(keys | overrides, places)
+
+
+def _group_size(keys: Mapping[str, Any], later: Mapping[str, Any]) -> Any:
+    """A limit on each access point stays one, when `later` gives them another size."""
+    usual = {"antennas": Recipe().antennas, "access_points": None}
+    count = partial(number, low=1, high=MAX_ANTENNAS)
+    try:
+        before, after = (
+            count(sizes["antennas"]) / count(sizes["access_points"])
+            for sizes in ({**usual, **keys}, {**usual, **keys, **later})
+        )
+        follows = 1 < count(keys["group_size"]) == before and after.is_integer()
+    except ValueError:  # There are no access points, or `validate` will name a bad value.
+        follows = False
+    return int(after) if follows else keys["group_size"]
 
 
 def without_none(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -76,6 +97,13 @@ def given_value(recipe: RecipeLike, keys: Mapping[str, Any], key: str) -> Any:
     """A key as Python passed it, by keyword or in a mapping; None if it did not."""
     value = keys.get(key)
     return recipe.get(key) if value is None and isinstance(recipe, Mapping) else value
+
+
+def written_keys(recipe: RecipeLike) -> dict[str, Any]:
+    """A recipe's own keys, unchecked and with nothing laid over them."""
+    if isinstance(recipe, str | Path):
+        return {key: value for key, (value, _) in read_entries(find_recipe(recipe)).items()}
+    return dict(recipe or {})
 
 
 def _is_placeless(channels: str) -> bool:

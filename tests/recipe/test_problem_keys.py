@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import jaspd
@@ -65,3 +66,35 @@ def test_what_version_1_cannot_hold_has_version_2(keys):
 )
 def test_a_built_in_proof_gives_way_where_it_is_slow(keys, gap):
     assert open_job("paper", keys, False)[0].recipe.prove == gap
+
+
+@pytest.mark.parametrize(
+    ("keys", "size"),
+    [
+        ({"antennas": "16"}, 4),
+        ({"antennas": 4}, 1),
+        ({"access_points": "2"}, 4),
+        ({"antennas": 24, "access_points": 8}, 3),
+        ({"antennas": 16, "group_size": 2}, 2),
+        ({"antennas": 16, "antenna_power_dbm": "none"}, 1),
+    ],
+)
+def test_a_limit_on_each_access_point_follows_their_size(keys, size):
+    assert read_recipe("cell-free", **keys).group_size == size
+
+
+def test_other_groups_keep_their_size():
+    pairs = {"antenna_power_dbm": 20, "group_size": 2}
+    assert read_recipe(pairs, antennas=16).group_size == 2
+    assert read_recipe(pairs | {"access_points": 2}, antennas=16).group_size == 2
+    for antennas, message in ((10, "shared equally"), ("many", "antennas: ")):
+        with pytest.raises(jaspd.InputError, match=message):
+            read_recipe("cell-free", antennas=antennas)
+
+
+def test_no_access_point_of_a_larger_network_passes_its_limit():
+    samples = jaspd.draw("cell-free", antennas=12, samples=4)
+    best = jaspd.select(rf_chains=4, **samples.arguments())
+    for antennas, precoder in zip(best.antennas, best.precoder, strict=True):
+        sent = np.bincount(antennas // 3, (abs(precoder) ** 2).sum(axis=1))
+        assert sent.max() == pytest.approx(10**-0.7, rel=1e-4)
