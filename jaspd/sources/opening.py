@@ -2,13 +2,20 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from jaspd.errors import InputError
 from jaspd.progress import say
 from jaspd.recipe.channel_keys import IN_MEMORY
-from jaspd.recipe.keys import Recipe
-from jaspd.recipe.reading import RecipeLike, given_value, read_with_callable, without_none
+from jaspd.recipe.keys import SNR_POWER_DBM, Recipe
+from jaspd.recipe.reading import (
+    RecipeLike,
+    given_value,
+    read_with_callable,
+    without_none,
+    written_keys,
+)
 from jaspd.sources.array import open_array
 from jaspd.sources.dataset import open_dataset
 from jaspd.sources.drawn import open_drawn
@@ -56,10 +63,30 @@ def open_given(
         keys["fading"] = function.name
     given, solver = read_with_callable(recipe, keys)
     if array is not None:
-        return open_array(given, array), solver
-    if given.channels is None and names_code(given.fading):
-        return open_drawn(given, allow_code, function), solver
-    return open_source(given), solver
+        source = open_array(given, array)
+    elif given.channels is None and names_code(given.fading):
+        source = open_drawn(given, allow_code, function)
+    else:
+        source = open_source(given)
+    return replace(source, notes=(*source.notes, *_power_notes(recipe, given, keys))), solver
+
+
+def _power_notes(written: RecipeLike, recipe: Recipe, keys: Mapping[str, Any]) -> list[str]:
+    """Warn those who set only the power or only the noise of a recipe that has an SNR."""
+    flags = without_none(keys)
+    if "power_dbm" in flags and "snr_db" not in flags and recipe.snr_db is not None:
+        return [
+            f"warning: the recipe has snr_db {recipe.snr_span}, so the noise rises and falls with "
+            "power_dbm, and the SNR stays the same. Give --noise-dbm-per-hz to fix the noise, or "
+            "--snr-db to choose the SNR."
+        ]
+    noise_alone = "noise_dbm_per_hz" in flags and "power_dbm" not in recipe.model_fields_set
+    if noise_alone and written_keys(written).get("snr_db") is not None:
+        return [
+            "warning: noise_dbm_per_hz replaces the recipe's snr_db, so power_dbm is no longer "
+            f"{SNR_POWER_DBM}, but is drawn from {recipe.power_dbm}. Give --power-dbm to fix it."
+        ]
+    return []
 
 
 def draw(recipe: RecipeLike = None, *, allow_code: bool = False, **keys: Any) -> Samples:

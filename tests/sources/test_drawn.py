@@ -100,3 +100,35 @@ def test_rows_are_the_same_for_any_workers_and_shards(stored, tmp_path, workers,
     assert (rows := made.to_arrow()) == jaspd.load(stored(**keys)).to_arrow()
     again = jaspd.generate(tmp_path / "manifest.json", tmp_path, workers=workers, samples=61)
     assert again.to_arrow().slice(0, 60) == rows
+
+
+@pytest.mark.parametrize(
+    ("recipe", "keys", "snr_db", "warned"),
+    [
+        ("rayleigh", {}, 10, True),
+        ("rayleigh", {"channels": np.ones((2, 1, 8), complex)}, 10, True),
+        ("rayleigh", {"snr_db": 10}, 10, False),
+        ("rayleigh", {"noise_dbm_per_hz": -40}, 20, False),
+        ({"pathloss": "none"}, {}, 120, False),
+    ],
+)
+def test_a_power_that_leaves_the_snr_as_it_was_is_warned_of(capsys, recipe, keys, snr_db, warned):
+    samples = jaspd.draw(recipe, samples=2, power_dbm=40, **keys)
+    np.testing.assert_allclose(10 * np.log10(samples.power / samples.noise), snr_db)
+    assert ("the SNR stays the same" in capsys.readouterr().err) == warned
+
+
+@pytest.mark.parametrize(
+    ("recipe", "keys", "warned"),
+    [
+        ("rayleigh", {}, True),
+        (jaspd.Recipe(snr_db=10), {}, True),
+        ("rayleigh", {"power_dbm": "30:37"}, False),
+        ("low-snr", {}, False),
+        (None, {}, False),
+    ],
+)
+def test_a_noise_that_frees_the_power_is_warned_of(capsys, recipe, keys, warned):
+    samples = jaspd.draw(recipe, samples=2, noise_dbm_per_hz=-30, **keys)
+    assert samples.power[0] != samples.power[1]
+    assert ("is drawn from 30:37" in capsys.readouterr().err) == warned
