@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 
 from jaspd.learn.evaluation import Evaluation
+from jaspd.problem.objectives.max_min import MAX_MIN
+from jaspd.problem.objectives.min_power import MIN_POWER
 from jaspd.problem.setting import SCHEDULING
 from jaspd.publish.baselines import RULES, Baselines
 from jaspd.publish.citation import CITATION, KEYWORDS, PAPER_AUTHORS, PAPER_TITLE, citation_line
@@ -37,13 +39,19 @@ def summary(manifest: Manifest) -> str:
         if recipe.goal.one_receiver
         else f"{users} single-antenna user"
     )
+    if recipe.prove:
+        quality = f", with {proof_summary(manifest)}."
+    elif recipe.labeller.optimises:
+        quality = " and locally optimal."
+    else:
+        quality = ", and a better precoder may exist."
     sender = "A base station" if recipe.access_points is None else "A cell-free network"
     return (
         f"{recipe.samples:,} {origin} downlink channels, labelled for joint antenna selection and "
         f"precoding. {sender} picks {recipe.rf_chains} of its {recipe.antennas} antennas to "
         f"serve {served}{plural}. Each row has the channel, the "
         "best subset found, its precoder and its rates. The labels are solver-computed"
-        + (f", with {proof_summary(manifest)}." if recipe.prove else " and locally optimal.")
+        + quality
         + f" They aim at {problem_summary(manifest)}." * (recipe.setting != Recipe().setting)
     )
 
@@ -64,7 +72,7 @@ def card_file(manifest: Manifest, release: Release, baselines: Baselines | None)
         *_audit(manifest),
         *_baselines(baselines, manifest.recipe),
         *_recipe(manifest),
-        *_credit(release),
+        *_credit(release, manifest.recipe),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
@@ -180,10 +188,16 @@ def _problem(recipe: Recipe) -> str:
             f"The power consumed is `power_spent_w` / {recipe.amplifier_efficiency:g} + "
             f"{recipe.circuit_power_w:g} W."
         )
+    at_each = recipe.access_points and recipe.antennas // recipe.access_points
+    if at_each:
+        sentences.append(f"Antenna n is at access point n // {at_each}.")
     if recipe.antenna_power_dbm is not None:
-        sender = "antenna" if size == 1 else f"run of {size} adjacent antennas"
+        group = "access point" if size == at_each else f"run of {size} adjacent antennas"
+        sender = "antenna" if size == 1 else group
         sentences.append(f"Each {sender} may send at most {recipe.antenna_power_dbm:g} dBm.")
-    if SCHEDULING in recipe.setting.features:
+    # A minimum rate for all, or the least rate as the objective, leaves nobody out.
+    qos = recipe.qos_mbps if recipe.min_rate is None else recipe.min_rate
+    if SCHEDULING in recipe.setting.features and goal not in (MAX_MIN, MIN_POWER) and min(qos) == 0:
         sentences.append("With more users than RF chains, the precoder also decides whom to serve.")
     if recipe.csi_nmse_db is not None:
         sentences.append(
@@ -304,13 +318,14 @@ def _recipe(manifest: Manifest) -> list[str]:
     ]
 
 
-def _credit(release: Release) -> list[str]:
+def _credit(release: Release, recipe: Recipe) -> list[str]:
+    relation = "that" if recipe.setting == Recipe().setting else "a variant of that"
     return [
         "## Licence and citation",
         f"The licence is [{release.license.spdx}]({release.license.url}). Cite the dataset as "
         f"follows, or from `{CITATION}`:",
         f"> {markdown_line(citation_line(release))}",
-        f'The problem is that of {", ".join(map(str, PAPER_AUTHORS))}, "{PAPER_TITLE}".',
+        f'The problem is {relation} of {", ".join(map(str, PAPER_AUTHORS))}, "{PAPER_TITLE}".',
     ]
 
 

@@ -106,7 +106,8 @@ def test_creators_and_addresses_are_cited_as_given(stored, cli, tmp_path):
 def test_the_card_says_what_the_dataset_is(published):
     card, source = DatasetCard.load(published.out / "README.md"), jaspd.load(published.source)
     assert card.data.size_categories == ["n<1K"]
-    assert ("solver-computed and locally optimal" in card.text) != bool(source.recipe.prove)
+    local = source.recipe.solver == "dual" and not source.recipe.prove
+    assert ("solver-computed and locally optimal" in card.text) == local
     assert f"Mean with 1 ({source.recipe.goal.unit})" in card.text
     assert ("proven lower bound" in card.text) == (published.kind == "least-power")
     swapped = published.kind in ("swapped", "unnumbered")
@@ -187,3 +188,27 @@ def test_bad_details_are_refused(stored, cli, tmp_path, flag, value, reason):
     assert outcome.code == 2
     assert reason in outcome.err
     assert not (tmp_path / "out").exists()
+
+
+NETWORK = {"access_points": 2, "group_size": 2, "antenna_power_dbm": 25}
+
+
+@pytest.mark.parametrize(
+    ("keys", "said", "unsaid"),
+    [
+        ({}, ["locally optimal", "The problem is that of"], ["whom to serve"]),
+        ({"solver": "mrt"}, ["a better precoder may exist"], ["locally optimal"]),
+        ({"users": 3}, ["whom to serve"], []),
+        ({"users": 3, "qos_mbps": 0.1}, [], ["whom to serve"]),
+        (
+            NETWORK | {"users": 3, "objective": "max-min"},
+            ["access point n // 2", "Each access point may send at most 25 dBm", "a variant of"],
+            ["whom to serve"],
+        ),
+    ],
+)
+def test_the_card_claims_only_what_holds_for_its_problem(stored, tmp_path, keys, said, unsaid):
+    source = stored(**{"samples": 10, "antennas": 4, "rf_chains": 2, "qos_mbps": 0} | keys)
+    jaspd.publish_dataset(source, tmp_path / "out", license="mit", creators=["A lab"])
+    card = (tmp_path / "out/README.md").read_text()
+    assert [words for words in said + unsaid if words in card] == said
