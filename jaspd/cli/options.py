@@ -24,10 +24,12 @@ Address = Annotated[Text, key("RAY", "A cluster to join: HOST:PORT, or auto.")]
 
 Antennas = Annotated[Text, key("N", "Antennas at the base station.")]
 RfChains = Annotated[Text, key("M", "RF chains: antennas in a subset.")]
-Users = Annotated[Text, key("K|LOW:HIGH", "Users in a sample; more than M to schedule them.")]
+Users = Annotated[Text, key("K|LOW:HIGH", "Users in a sample; there may be more than M.")]
 Seed = Annotated[Text, key("INT", "Decides all that is drawn.")]
-PowerDbm = Annotated[Text, key("P|LOW:HIGH", "The power budget.")]
-Noise = Annotated[Text, key("FLOAT", "Noise density.")]
+PowerDbm = Annotated[
+    Text, key("P|LOW:HIGH", "The power budget. With snr_db, the noise follows it.")
+]
+Noise = Annotated[Text, key("FLOAT", "Noise density, over 1 MHz unless bandwidth_mhz is set.")]
 Qos = Annotated[Text, key("Q|LOW:HIGH", "The least effective rate of each user; 0 for none.")]
 MinRate = Annotated[Text, key("R|LOW:HIGH", "The same in bit/s/Hz, with no overheads.")]
 Objective = Annotated[

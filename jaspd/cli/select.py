@@ -126,9 +126,11 @@ def _results(
             progress.update(run.stop)
     if infeasible:
         longer = "" if search.name in SEARCHES else " A longer --shortlist may find one."
+        flag = "--qos-mbps" if recipe.min_rate is None else "--min-rate"
+        limit = "" if recipe.antenna_power_dbm is None else " or --antenna-power-dbm"
         say(
             f"warning: in {infeasible:,} of {recipe.samples:,} samples no subset tried meets the "
-            f"QoS.{longer} Lower --qos-mbps (0 for none), or raise the SNR."
+            f"QoS.{longer} Lower {flag}, or raise the SNR{limit}."
         )
     if failed:
         say(f"warning: the solver failed on {failed:,} subsets, and one may have been better.")

@@ -122,7 +122,8 @@ def fit_sizes(recipe: Recipe, channels: Channels) -> Recipe:
     try:
         Subsets(antennas, recipe.rf_chains)
     except InputError as error:
-        raise InputError(f"for {channels}, {error} Set --rf-chains or --antennas.") from None
+        order = ", or check the order of --axes" * (recipe.axes is not None)
+        raise InputError(f"for {channels}, {error} Set --rf-chains or --antennas{order}.") from None
     channels.antennas = antennas
 
     samples = given.get("samples", channels.samples)

@@ -84,6 +84,14 @@ def test_infeasible_samples_are_shown_and_explained(cli, path):
     printed = cli("select", path, *FLAGS, "--qos-mbps", 30)
     assert (printed.code, printed.out.count("infeasible")) == (0, 5)
     assert "Lower --qos-mbps" in printed.err
+    printed = cli("select", path, *FLAGS, "--min-rate", 30, "--antenna-power-dbm", 20)
+    assert "Lower --min-rate, or raise the SNR or --antenna-power-dbm." in printed.err
+
+
+def test_too_few_antennas_may_be_axes_in_the_wrong_order(cli, path):
+    refused = cli("select", path, "--axes", "sample,antenna,user", "--snr-db", 20, "--rf-chains", 7)
+    assert refused.code == 2
+    assert "check the order of --axes" in refused.err
 
 
 @pytest.mark.parametrize(
