@@ -7,6 +7,8 @@ import pytest
 
 import jaspd
 from jaspd.precoding.baselines.wmmse import iterate
+from jaspd.precoding.precode import solve
+from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.setting import ANTENNA_LIMITS, SCHEDULING, Setting
 from jaspd.selection.support import settings
 from tests.support.problems import by_hand, channels, one_of, posed, utility
@@ -41,6 +43,21 @@ def test_fresh_draws_against_cvxpy(setting):
         assert (ours.status == theirs.status).all()
         ratio = (utility(given, ours.value) / utility(given, theirs.value))[ours.feasible]
         assert (abs(ratio - 1) <= 1e-4).all() if convex else (ratio >= 1 - 1e-3).all()
+
+
+@pytest.mark.parametrize(
+    ("users", "samples", "antennas"),
+    [
+        (6, [97, 131, 14], [[1, 2, 3, 4], [4, 5, 6, 7], [2, 3, 5, 6]]),
+        pytest.param(12, range(12), [[0, 2, 3, 5]] * 12, marks=pytest.mark.extended),
+    ],
+)
+def test_whom_a_cell_free_network_serves(users, samples, antennas):
+    """At the best point's prices some access point is often free, which misjudges other sets."""
+    given = jaspd.draw("cell-free", users=users, objective="sum-rate", samples=132).arguments()
+    problem = jaspd.Problem(**given).take(np.array(samples), np.array(antennas))
+    ours, theirs = (solve(problem, SOLVERS[name]).value for name in ("dual", "cvxpy"))
+    assert (ours >= theirs * (1 - 1e-3)).all()
 
 
 @each_setting

@@ -6,7 +6,14 @@ from jaspd.arrays import FloatArray, IntArray
 from jaspd.precoding.dual import starts
 from jaspd.precoding.dual.limits.kernel import OBJECTIVES, Answers, Tasks, kernel
 from jaspd.precoding.dual.limits.uplink import workspace
-from jaspd.precoding.dual.restarts import FEW_USERS, MANY, ROUGH, Solves, solves_on_all_antennas
+from jaspd.precoding.dual.restarts import (
+    FEW,
+    FEW_USERS,
+    MANY,
+    ROUGH,
+    Solves,
+    solves_on_all_antennas,
+)
 from jaspd.precoding.jobs import FAILED, INFEASIBLE, SOLVED
 from jaspd.problem.objectives.energy_efficiency import circuit_share
 from jaspd.problem.problem import Problem
@@ -14,7 +21,7 @@ from jaspd.problem.rates import sinr_for
 
 #: The priced problem keeps at least this share of its mean noise on every antenna.
 LEAST_NOISE = 1e-5
-#: A set is worth a start only if equal powers on the priced problem reach this share of the best.
+#: A set is worth a start only if its first powers, under one limit, reach this share of the best.
 _PROMISING = 0.95
 
 
@@ -37,23 +44,46 @@ def solve_limited(problem: Problem) -> Answers:
     if solves.goal.convex or users == 1:
         return best
 
-    rows, count = np.flatnonzero(best.outcome == SOLVED), min(MANY, 2**users - 1)
+    anywhere = nearby = starts.EVERY_SET if users <= FEW_USERS else starts.FLIPS
+    if users > FEW_USERS and not solves.large:
+        anywhere, nearby = solves.some_sets, starts.NEIGHBOURS
+    rows, first = np.flatnonzero(best.outcome == SOLVED), True
     while len(rows):
         before, prices = best.utility[rows], best.prices[rows]
         some = problem.take(rows)
         reached = some.measure(best.precoder[rows])
         spent = reached.power / some.power
-        solves = solves_on_all_antennas(_priced(some, prices, best.powers[rows], spent))
-        bound = solves.thorough()
-        gap = np.flatnonzero(~(bound.utility <= reached.sum_rate * (1 + 2 * ROUGH)))
-        if not len(gap):
+        priced = solves_on_all_antennas(_priced(some, prices, best.powers[rows], spent))
+        gap = np.flatnonzero(~(priced.thorough().utility <= reached.sum_rate * (1 + 2 * ROUGH)))
+        rows, before, rates = rows[gap], before[gap], reached.sum_rate[gap]
+        if not len(rows):
             break
-        ranked = _starts(solves, gap, reached.sum_rate[gap], count)
-        for place in range(ranked.shape[1]):
-            at = gap[real := ranked[:, place, 0] > 0]
-            _improve(problem, best, rows[at], ranked[real, place] * spent[at, None], prices[at])
-        rows, count = rows[best.utility[rows] > before * (1 + ROUGH)], 2
+        if first:
+            # A limit with no price hides what other sets of users would pay for it. So most starts
+            # are ranked under the total limit, which is one price on every antenna.
+            for sets in dict.fromkeys((anywhere, nearby)):
+                ranked = _starts(solves, rows, rates, MANY, sets)
+                _try_each(problem, best, rows, ranked, budget[rows])
+        optimum = np.where((priced.best.outcome == SOLVED)[:, None], priced.best.powers, 0.0)
+        ranked = _starts(priced, gap, rates, FEW if first else 2, nearby)
+        ranked = np.concatenate([optimum[gap, None], ranked], axis=1)
+        _try_each(problem, best, rows, ranked, spent[gap], prices[gap])
+        rows, first = rows[best.utility[rows] > before * (1 + ROUGH)], False
     return best
+
+
+def _try_each(
+    problem: Problem,
+    best: Answers,
+    rows: IntArray,
+    ranked: FloatArray,
+    budget: FloatArray,
+    prices: FloatArray | None = None,
+) -> None:
+    """`_improve` from each of some starts in turn. Their powers are shares of `budget`."""
+    for powers in ranked.swapaxes(0, 1) * budget[:, None]:
+        at = powers[:, 0] > 0
+        _improve(problem, best, rows[at], powers[at], None if prices is None else prices[at])
 
 
 def allowed_together(problem: Problem, prices: FloatArray | float = 1.0) -> FloatArray:
@@ -73,18 +103,12 @@ def _priced(problem: Problem, prices: FloatArray, powers: FloatArray, spent: Flo
     return problem.for_sum_rate(problem.channel * np.sqrt(gains))
 
 
-def _starts(solves: Solves, rows: IntArray, reached: FloatArray, count: int) -> FloatArray:
-    """(len(rows), count, users): the priced problem's optimum, and then its most promising sets."""
-    users, best = solves.jobs.channel.shape[1], solves.best
-    some = solves.take(rows)
-    sets = (
-        starts.EVERY_SET
-        if users <= FEW_USERS
-        else starts.FLIPS
-        if some.large
-        else starts.NEIGHBOURS
-    )
-    ranked = some.starts(count, sets, skip_found=True)
+def _starts(
+    solves: Solves, rows: IntArray, reached: FloatArray, count: int, sets: int
+) -> FloatArray:
+    """(len(rows), starts, users): up to `count` promising sets, other than the optimum's."""
+    users, some = solves.jobs.channel.shape[1], solves.take(rows)
+    ranked = some.starts(min(count, 2**users - 1), sets, skip_found=True)
     owner, place = np.nonzero(ranked[:, :, 0] > 0)
     channel = solves.jobs.channel[rows[owner]] * np.sqrt(ranked[owner, place])[:, :, None]
     errors = np.linalg.inv(np.eye(users) + channel @ channel.conj().swapaxes(1, 2)).diagonal(
@@ -92,8 +116,7 @@ def _starts(solves: Solves, rows: IntArray, reached: FloatArray, count: int) -> 
     )
     rates = -(solves.jobs.weights[rows[owner]] * np.log2(np.abs(errors))).sum(axis=1)
     ranked[owner, place, 0] *= rates >= _PROMISING * reached[owner]
-    optimum = np.where((best.outcome[rows] == SOLVED)[:, None], best.powers[rows], 0.0)
-    return np.concatenate([optimum[:, None], ranked], axis=1)
+    return ranked
 
 
 def _improve(
