@@ -56,10 +56,16 @@ class Figures:
             if value is None or isinstance(value, int):
                 cells.append("-" if value is None else f"{value:,}")
                 continue
-            digits = 2 if "%" in heading or not value else 3 - math.floor(math.log10(abs(value)))
-            shown = [f"{v:.{max(digits, 0)}f}" for v in (value, spread) if v is not None]
-            cells.append(plus_minus.join(shown))
+            cells.append(with_margin(value, spread, plus_minus, percent="%" in heading))
         return cells
+
+
+def with_margin(
+    value: float, margin: float | None, plus_minus: str = " +- ", *, percent: bool = False
+) -> str:
+    """A value to four figures, or a percent to two decimals, and its margin to the same place."""
+    digits = 2 if percent or not value else max(3 - math.floor(math.log10(abs(value))), 0)
+    return plus_minus.join(f"{v:.{digits}f}" for v in (value, margin) if v is not None)
 
 
 def terminal_table(first: str, *headers: str) -> Table:

@@ -38,8 +38,8 @@ _TEXT = np.dtype("U10")
 _README = (
     "H is samples x users x antennas. W is samples x chosen antennas x users, in sqrt(W). "
     "Users past the count in `users` are zero padding. Rates are in bit/s/Hz, and NaN where there "
-    "is none. Labels are solver-computed. They are locally optimal; `bound`, if present, is a "
-    "proven bound on the global optimum. "
+    "is none. Labels are solver-computed, and need not be the best possible; `bound`, if present, "
+    "is a proven bound on the global optimum. "
 )
 _README_MAT = _README + (
     "Arrays named *_1based count from 1, and hold 0 for none. After H = permute(H, [2 3 1]) and "

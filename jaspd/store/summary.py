@@ -98,8 +98,8 @@ def warnings(manifest: Manifest) -> list[str]:
         )
     if manifest.recipe.prove and (unproven := counts["solved"] - counts.get("proven", 0)):
         found.append(
-            f"the effort ran out before {unproven:,} labels were proven to the gap asked for. "
-            "Their rows keep a wider bound."
+            f"the proof stopped short of the gap asked for on {unproven:,} of {counts['solved']:,} "
+            "labels. Their rows keep a wider bound."
         )
     if manifest.audit and (_notable(manifest.audit.winners) or _notable(manifest.audit.others)):
         found.append(_audit_warning(manifest, manifest.audit))
@@ -136,14 +136,15 @@ def _audit_warning(manifest: Manifest, audit: Audit) -> str:
         )
     elif _notable(audit.winners):
         means = (
-            "So some labels fall short of the optimum. `--prove 0.001` finds and replaces those."
+            "So some labels fall short of the optimum. `--prove 0.001` replaces those for which it "
+            "finds a better one, and bounds them all."
         )
     elif recipe.prove:
         means = "Only subsets that did not win are affected: the labels' bounds still hold."
     else:
         means = (
             "No label that was checked fell short, but a subset that did may have "
-            "been the best. `--prove 0.001` rules that out."
+            "been the best. `--prove 0.001` bounds how much better any subset can be."
         )
     return f"the audit found {' and '.join(what)}{where}. {means}"
 

@@ -87,7 +87,7 @@ def test_an_unproven_label_is_counted_and_warned_of(tmp_path, cli, monkeypatch):
     monkeypatch.setattr(proof, "EFFORT", 0)
     outcome = cli("generate", "low-snr", "--qos-mbps", 0, "--samples", 40, "--out", tmp_path)
     manifest = jaspd.load(tmp_path).manifest
-    assert f"before {40 - manifest.counts['proven']} labels were proven" in outcome.err
+    assert f"asked for on {40 - manifest.counts['proven']} of 40 labels" in outcome.err
     assert manifest.worst_gap > 0.01
 
 

@@ -50,6 +50,16 @@ def test_labels_score_100_and_a_baseline_what_select_gives_it(stored, name):
     assert "norm" in str(result.table())
 
 
+def test_a_mean_power_that_leaves_out_failures_says_so(stored):
+    rows = jaspd.load(stored(**PLAIN | PROBLEMS["min-power"]), "test")
+    assert "outage" not in str(jaspd.score(rows, rows.antennas).table())
+    costly = rows.values > np.nanmedian(rows.values)
+    result = jaspd.score(rows, np.where(costly[:, None], -1, rows.antennas))
+    assert result.mean < np.nanmean(rows.values)
+    assert result.outage == pytest.approx(100 * costly.sum() / rows.feasible.sum())
+    assert r"outage, \% & mean if solved, W" in result.table().latex()
+
+
 def test_it_agrees_with_compare_on_every_baseline(rows):
     comparison = jaspd.compare(rows, timing=False, sizes=[1], shortlist=1, quiet=True)
     beside = jaspd.score(rows, rows.antennas, baselines=None).baselines

@@ -110,6 +110,16 @@ def test_every_kind_of_problem_gives_a_datasets_labels(recipe, keys, tmp_path):
     assert (ratios <= 1 + 1e-4).all()
 
 
+def test_the_least_rate_on_the_true_channels(tmp_path):
+    keys = SMALL | {"samples": 8, "objective": "max-min"}
+    found = sweep("seed=3", "exhaustive", recipe="estimated", **keys)
+    labels = jaspd.generate("estimated", tmp_path, seed=3, audit_pairs=0, workers=0, **keys)
+    least = labels["true_user_rates"].min(axis=1)
+    np.testing.assert_allclose(found.samples().true_value, least, rtol=1e-6)
+    assert found.summary().true_mean[0] == pytest.approx(least.mean())
+    assert re.search(r"\d\.\d{3} \+- \d\.\d{3}$", found.text())
+
+
 def test_past_2_to_the_63_subsets():
     found = sweep("snr_db=10", "norm,random+zf", antennas=128, rf_chains=20, samples=2)
     assert (found.status == "solved").all()

@@ -86,6 +86,11 @@ class Score:
         return float(self.evaluation.accuracy[0])
 
     @property
+    def outage(self) -> float:
+        """Of the samples that have a label, the percent whose prediction does not count."""
+        return float(self.evaluation.outage[0])
+
+    @property
     def violations(self) -> int:
         """How many predictions break a limit, whether or not they were then rescaled."""
         return int(self.broken.any(axis=1).sum())
@@ -130,6 +135,10 @@ class Score:
         }
         columns = {name: how for name, how in columns.items() if getattr(self, name) is not None}
         scores = [self, *self.baselines.values(), labels]
+        if not OBJECTIVES[found.objective].maximised and any(s.outage > 0 for s in scores):
+            # Failures are left out of this mean, so a poor method's can be below the labels'.
+            columns["mean"] = (f"mean if solved, {self.unit}", "mean_margin")
+            columns = {"outage": ("outage, %", None)} | columns
         if all(score.accuracy == 100 for score in scores):  # As with precoding alone.
             del columns["accuracy"]
         names = [*columns, *(margin for _, margin in columns.values() if margin)]

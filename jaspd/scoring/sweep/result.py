@@ -11,7 +11,7 @@ from jaspd.arrays import FloatArray, IntArray, StringArray
 from jaspd.learn.evaluation import CONFIDENCE, mean_of_known
 from jaspd.problem.objectives.objective import Objective
 from jaspd.recipe.keys import Recipe
-from jaspd.scoring.tables import as_text
+from jaspd.scoring.tables import as_text, with_margin
 
 
 def margin_of(values: FloatArray) -> FloatArray:
@@ -36,6 +36,7 @@ class Sweep:
         values: (points, methods, samples), in the objective's unit; NaN unless solved.
         sum_rates, powers: Likewise: the weighted sum rate in bit/s/Hz, and the power spent in W.
         true_sum_rates: Likewise, on the true channel: `sum_rates`, unless channels are estimated.
+        true_values: `values`, from the rates on the true channel.
         antennas: For each point, (methods, samples, rf_chains); -1s unless solved.
     """
 
@@ -51,6 +52,7 @@ class Sweep:
     powers: FloatArray
     true_sum_rates: FloatArray
     antennas: tuple[IntArray, ...]
+    true_values: FloatArray
 
     @property
     def goal(self) -> Objective | None:
@@ -64,9 +66,12 @@ class Sweep:
 
         That is 0, or for `min-power` the whole budget. So giving up never helps a method.
         """
+        return self._or_worst(self.values)
+
+    def _or_worst(self, values: FloatArray) -> FloatArray:
         maximised = np.array([[recipe.goal.maximised] for recipe in self.recipes])
         worst = np.where(maximised, 0.0, self.budgets)[:, None]
-        return np.where(self.status == "solved", self.values, worst)
+        return np.where(self.status == "solved", values, worst)
 
     @property
     def mean(self) -> FloatArray:
@@ -100,6 +105,7 @@ class Sweep:
             "mean_if_solved": mean_of_known(np.moveaxis(self.values, 2, 0)),
             "sum_rate": np.nan_to_num(self.sum_rates).mean(axis=2),
             "true_sum_rate": np.nan_to_num(self.true_sum_rates).mean(axis=2),
+            "true_mean": self._or_worst(self.true_values).mean(axis=2),
         }
         return self._table(mean.shape, columns)
 
@@ -114,6 +120,7 @@ class Sweep:
             "sample_id": self.sample_ids[:, None],
             "status": self.status,
             "value": self.values,
+            "true_value": self.true_values,
             "sum_rate": self.sum_rates,
             "true_sum_rate": self.true_sum_rates,
             "power_spent_w": self.powers,
@@ -143,7 +150,7 @@ class Sweep:
             frame = pd.DataFrame(cells, index, list(self.methods))
             return frame.reset_index(allow_duplicates=True).to_string(index=False)
 
-        goal, cell = self.goal, np.vectorize("{:#.4g} +- {:.2g}".format)
+        goal, cell = self.goal, np.vectorize(with_margin)
         what = f"{goal.quantity} in {goal.unit}" if goal else "value in each objective's unit"
         title = f"Mean {what} over {self.status.shape[2]:,} samples, with 95% intervals"
         lines = [title, table(cell(self.mean, self.margin))]

@@ -155,7 +155,7 @@ def _gathered(root: Path, key: str, points: list[Point], methods: list[Method]) 
         for number, point in enumerate(points)
     ]
     by_sample = {name: np.stack([p[name] for p in found]) for name in ("sample_ids", "budgets")}
-    names = ("status", "values", "sum_rates", "powers", "true_sum_rates")
+    names = ("status", "values", "sum_rates", "powers", "true_sum_rates", "true_values")
     return Sweep(
         key,
         tuple(point.value for point in points),

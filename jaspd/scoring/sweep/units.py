@@ -54,9 +54,10 @@ def outcomes(recipe: Recipe, solver: Solver, methods: list[Method], samples: Sam
         solution = method.solve(problem, recipe, solver)
         best, antennas = solution.best, recipe.subsets.unrank(solution.label)
         figures = {"values": best.value, "sum_rates": best.sum_rate, "powers": best.power}
-        figures["true_sum_rates"] = best.sum_rate
+        figures |= {"true_values": best.value, "true_sum_rates": best.sum_rate}
         if samples.true_channels is not None:
             rates = true_rates(recipe.goal, samples, antennas, best.precoder)
+            figures["true_values"] = recipe.goal.value(problem, rates, best.power)
             figures["true_sum_rates"] = (samples.weights * rates).sum(axis=1)
         found.append(
             {name: np.where(best.feasible, values, np.nan) for name, values in figures.items()}
