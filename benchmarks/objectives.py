@@ -23,6 +23,8 @@ from jaspd.farm.job import open_job
 from jaspd.farm.label import label_unit
 from jaspd.farm.plan import Unit
 from jaspd.precoding.baselines.wmmse import iterate
+from jaspd.precoding.precode import solve
+from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.setting import SCHEDULING
 from jaspd.recipe.reading import read_recipe
 from jaspd.selection.support import settings
@@ -56,7 +58,7 @@ def subsets():
         for name in ("sum-rate", "energy-efficiency")
     ]
     for limited in (False, True):
-        channel = rayleigh(8 if limited else 300, 4, 8)
+        channel = rayleigh(40 if limited else 300, 4, 8)
         for name, keys in cases:
             given = LINK | keys | {"objective": name}
             if limited:
@@ -173,6 +175,12 @@ def accuracy():
             f"{differ} statuses differ; dual is from {np.nanmin(ratios):.1e} to "
             f"{np.nanmax(ratios):.1e} better"
         )
+    given = jaspd.draw("cell-free", users=6, objective="sum-rate", samples=200, seed=7).arguments()
+    subsets = np.random.default_rng(7).integers(70, size=200)
+    problem = jaspd.Problem(**given).restrict(jaspd.labels_to_antennas(subsets, 8, 4))
+    ours, theirs = (solve(problem, SOLVERS[name]).value for name in ("dual", "cvxpy"))
+    ratios = ours / theirs - 1
+    print(f"cell-free, 6 users, sum-rate: from {ratios.min():.1e} to {ratios.max():.1e} better")
 
 
 if __name__ == "__main__":

@@ -58,15 +58,15 @@ def solve_limited(problem: Problem) -> Answers:
         rows, before, rates = rows[gap], before[gap], reached.sum_rate[gap]
         if not len(rows):
             break
-        if first:
+        optimum = np.where((priced.best.outcome == SOLVED)[:, None], priced.best.powers, 0.0)[gap]
+        if first and (room := optimum[:, 0] > 0).any():  # The minimum rates may leave none.
             # A limit with no price hides what other sets of users would pay for it. So most starts
             # are ranked under the total limit, which is one price on every antenna.
             for sets in dict.fromkeys((anywhere, nearby)):
-                ranked = _starts(solves, rows, rates, MANY, sets)
-                _try_each(problem, best, rows, ranked, budget[rows])
-        optimum = np.where((priced.best.outcome == SOLVED)[:, None], priced.best.powers, 0.0)
+                ranked = _starts(solves, rows[room], rates[room], MANY, sets)
+                _try_each(problem, best, rows[room], ranked, budget[rows[room]])
         ranked = _starts(priced, gap, rates, FEW if first else 2, nearby)
-        ranked = np.concatenate([optimum[gap, None], ranked], axis=1)
+        ranked = np.concatenate([optimum[:, None], ranked], axis=1)
         _try_each(problem, best, rows, ranked, spent[gap], prices[gap])
         rows, first = rows[best.utility[rows] > before * (1 + ROUGH)], False
     return best
