@@ -279,9 +279,8 @@ def _keep(
     for at in range(count):
         job, rounding = unsigned(lane[_JOB, at]), lane[ROUNDING, at]
         better = not lane[_UTILITY, at] <= utility[job] * share
-        if (
-            lane[_UTILITY, at] == utility[job]
-        ):  # Solves end in any order, so the powers decide a tie.
+        # Solves end in any order, so the powers decide a tie.
+        if lane[_UTILITY, at] == utility[job]:
             for k in range(size):
                 if ending[2, k, at] != powers[job, k]:
                     better |= ending[2, k, at] > powers[job, k]
