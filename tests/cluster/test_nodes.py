@@ -29,17 +29,23 @@ def test_nodes_come_and_go(lab, stored):
         wait_for(lambda: len(finished_files(out)) >= count or driver.poll() is not None)
         assert driver.poll() is None, driver.log.read_text()
 
+    def in_a_unit(host):
+        """A node that is lost between two units costs no retry."""
+        (host.home / "hold-unit").touch()
+        wait_for((host.home / "unit-held").exists)
+        return host
+
     head.run("ray", "start", "--head", "--num-cpus=0", "--include-dashboard=false", SMALL_STORE)
     out = head.home / "d"
     arguments = ["--address", address, "--out", "d", "--deadline", 10, *flags(KEYS)]
     driver = head.start("jaspd", "generate", *arguments)
     join(dying, 1)
     wait_for_files(3)
-    dying.destroy()
+    in_a_unit(dying).destroy()
     join(silent, 1)
     wait_for_files(6)
     # These nodes have no keep-alives, so only the job's own deadline can rescue the lost units.
-    silent.cut()
+    in_a_unit(silent).cut()
     join(late, 0)
     finished(driver)
 

@@ -1,7 +1,8 @@
 """Loaded into every Python process of a test that puts this folder on PYTHONPATH.
 
 On a test host it answers Ray's search for its own address, which would aim at a public server.
-TEST_UNIT_DELAY makes each unit of work last at least that many seconds.
+TEST_UNIT_DELAY makes each unit of work last at least that many seconds. If there is then a file
+~/hold-unit, the unit writes ~/unit-held and waits longer, so that a fault is sure to find it.
 TEST_RAYLET_DELAY and TEST_AGENT_DELAY hold up parts of Ray's start, as a busy machine would.
 """
 
@@ -9,6 +10,7 @@ import os
 import sys
 import time
 from importlib.machinery import PathFinder
+from pathlib import Path
 from socket import gethostbyname, gethostname
 
 
@@ -20,6 +22,9 @@ def _delay_units(module):
     label_unit = module.label_unit
 
     def slowly(*arguments):
+        if (Path.home() / "hold-unit").exists():
+            (Path.home() / "unit-held").touch()
+            time.sleep(6)
         time.sleep(float(os.environ["TEST_UNIT_DELAY"]))
         return label_unit(*arguments)
 
