@@ -107,6 +107,7 @@ def _results(
     from jaspd.arrays import chunks
     from jaspd.farm.costs import sample_seconds
     from jaspd.progress import Progress, say
+    from jaspd.recipe.problem_keys import qos_key
     from jaspd.selection.choice import search_for
     from jaspd.selection.searches import SEARCHES
     from jaspd.store.columns import Labelled
@@ -126,7 +127,7 @@ def _results(
             progress.update(run.stop)
     if infeasible:
         longer = "" if search.name in SEARCHES else " A longer --shortlist may find one."
-        flag = "--qos-mbps" if recipe.min_rate is None else "--min-rate"
+        flag = "--" + qos_key(recipe).replace("_", "-")
         limit = "" if recipe.antenna_power_dbm is None else " or --antenna-power-dbm"
         say(
             f"warning: in {infeasible:,} of {recipe.samples:,} samples no subset tried meets the "

@@ -68,10 +68,6 @@ class Scan:
     serves: Callable[[Setting], bool] | None = None
 
 
-def _as_ever(setting: Setting) -> None:
-    """The cost is the same on every kind of problem."""
-
-
 @dataclass(frozen=True)
 class Solver:
     """A way to find one subset's precoders, and all that other code may know of it.
@@ -104,7 +100,7 @@ class Solver:
     scan: Scan | None = None
     restarts: str = "contenders"
     set_up: Callable[[], object] | None = None
-    cost_on: Callable[[Setting], Cost | None] = _as_ever
+    cost_on: Callable[[Setting], Cost | None] | None = None
 
     def supports(self, setting: Setting) -> bool:
         """Whether it solves this kind of problem."""
@@ -128,6 +124,7 @@ class Solver:
         """Itself on one kind of problem: with its cost there, and with `scan` only if it serves."""
         self.require(setting)
         unfit = self.scan and self.scan.serves and not self.scan.serves(setting)
-        if not ((cost := self.cost_on(setting)) or unfit):
+        cost = self.cost_on(setting) if self.cost_on else None
+        if not (cost or unfit):
             return self
         return replace(self, scan=None if unfit else self.scan, cost=cost or self.cost)

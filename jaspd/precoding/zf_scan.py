@@ -28,7 +28,7 @@ _LEAST_LEFT, _LEAST_SNR = 1e-6, 1e-6
 _INFEASIBLE, _LEFT = -1.0, -2.0
 
 _MIN_SINR, _WEIGHT, _ALONE, _GAIN, _A, _B = range(6)
-USER_ROWS = 6
+USER_ROWS = _B + 1
 
 
 def scan(

@@ -15,6 +15,7 @@ from jaspd.publish.quoting import markdown_line, markdown_paragraphs, to_yaml
 from jaspd.publish.regenerate import RECIPE, channel_origin, recipe_file, regenerate_command
 from jaspd.publish.release import Release
 from jaspd.recipe.keys import Recipe
+from jaspd.recipe.problem_keys import qos_key
 from jaspd.store.columns import Column, columns_of, failures_column
 from jaspd.store.manifest import STATUSES, Manifest
 from jaspd.store.shards import DATA
@@ -196,7 +197,7 @@ def _problem(recipe: Recipe) -> str:
         sender = "antenna" if size == 1 else group
         sentences.append(f"Each {sender} may send at most {recipe.antenna_power_dbm:g} dBm.")
     # A minimum rate for all, or the least rate as the objective, leaves nobody out.
-    qos = recipe.qos_mbps if recipe.min_rate is None else recipe.min_rate
+    qos = getattr(recipe, qos_key(recipe))
     if SCHEDULING in recipe.setting.features and goal not in (MAX_MIN, MIN_POWER) and min(qos) == 0:
         sentences.append("With more users than RF chains, the precoder also decides whom to serve.")
     if recipe.csi_nmse_db is not None:

@@ -30,7 +30,7 @@ from jaspd.radio.link import data_share, mean_watts, noise_watts, watts
 from jaspd.radio.pathloss import LAWS, MODELS, PLACEMENTS, mean_gain
 from jaspd.recipe.channel_keys import check_drawn
 from jaspd.recipe.observation import as_written, check_observed, count_or_list, observed_mask
-from jaspd.recipe.problem_keys import check_problem
+from jaspd.recipe.problem_keys import check_problem, qos_key
 from jaspd.recipe.values import (
     AS_WRITTEN,
     Percentages,
@@ -451,7 +451,7 @@ class Recipe(BaseModel):
             "users",
             "power_dbm",
             "noise_dbm_per_hz",
-            "qos_mbps" if self.min_rate is None else "min_rate",
+            qos_key(self),
             "solver",
         )
         keys = [*main, *(key for key in values if key not in main and values[key] != defaults[key])]

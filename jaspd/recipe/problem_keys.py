@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from jaspd.recipe.keys import Recipe
 
 
+def qos_key(recipe: "Recipe") -> str:
+    """Which of the two keys for a QoS the recipe uses."""
+    return "qos_mbps" if recipe.min_rate is None else "min_rate"
+
+
 def _unused_keys(goal: Objective) -> list[str]:
     circuits = ["circuit_power_w", "amplifier_efficiency"] * (not goal.counts_circuits)
     return circuits + ["weights"] * (goal.one_receiver or goal == MIN_POWER)
@@ -36,8 +41,8 @@ def giving_way(keys: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, A
 def check_problem(recipe: "Recipe") -> None:
     """Check a recipe whose sizes and link budget are settled."""
     goal, fewest = recipe.goal, int(recipe.user_span.low)
-    qos_key = "qos_mbps" if recipe.min_rate is None else "min_rate"
-    qos = getattr(recipe, qos_key)
+    key_of_qos = qos_key(recipe)
+    qos = getattr(recipe, key_of_qos)
     for key in filter(recipe.differs, _unused_keys(goal)):
         raise InputError(f"{key} has no effect on the objective {goal.name}. Remove it.")
     if goal.counts_circuits and recipe.circuit_power_w is None:
@@ -46,7 +51,7 @@ def check_problem(recipe: "Recipe") -> None:
         )
     if goal.one_receiver and (np.max(qos) > 0 or recipe.antenna_power_dbm is not None):
         raise InputError(
-            f"{goal.name} takes no {qos_key if np.max(qos) > 0 else 'antenna_power_dbm'}: the "
+            f"{goal.name} takes no {key_of_qos if np.max(qos) > 0 else 'antenna_power_dbm'}: the "
             "users are the antennas of one receiver, and every transmit antenna sends the same "
             "power. Remove it."
         )

@@ -54,8 +54,8 @@ _OFF = 1e-13
 
 # The rows of `user`.
 _MIN_SINR, _WEIGHT, _FREE, _NEED, _POWER, _SINR, _FOUND, _KEPT, _NEXT, _SCHUR, _A, _B = range(12)
-_SPENT = 12
-USER_ROWS = 13
+_SPENT = _B + 1
+USER_ROWS = _SPENT + 1
 
 
 @cache

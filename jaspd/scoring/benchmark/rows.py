@@ -20,7 +20,7 @@ from jaspd.scoring.scores.results import Score
 from jaspd.scoring.scores.score import score
 from jaspd.store.dataset import Dataset
 
-#: What is kept of a `Score`, beside the outage and the time.
+#: What is kept of a `Score`, beside the time.
 FIGURES = (
     "percent",
     "margin",
@@ -29,6 +29,7 @@ FIGURES = (
     "true_rate",
     "effective_mbps",
     "effective_margin",
+    "outage",
 )
 #: A method is timed again, and its best time is kept, until so many runs or seconds are spent.
 _RUNS, _SECONDS = 5, 0.2
@@ -76,7 +77,7 @@ def row_of(
             row["refused"][name] = str(error)
             continue
         figures = {figure: getattr(result, figure) for figure in FIGURES}
-        figures |= {"outage": float(result.evaluation.outage[0]), "seconds": seconds}
+        figures |= {"seconds": seconds}
         row["figures"][name] = {
             k: None if v is None or np.isnan(v) else v for k, v in figures.items()
         }
