@@ -77,3 +77,14 @@ def test_a_precoder_and_a_selector_are_not_taken_for_each_other(saved):
             call(file)
     with pytest.raises(jaspd.InputError, match="chooses antennas and is no solver"):
         load_precoder(FIXTURES / "model-format-1/dnn")
+
+
+def test_a_precoder_of_format_2_opens_and_answers_as_it_did():
+    precoder = load_precoder(FIXTURES / "model-format-2/learned-precoder")
+    assert (precoder.card.format_version, precoder.objective) == (2, "energy-efficiency")
+    places = np.arange(12.0).reshape(3, 4)
+    channel = np.cos(places**2) + 1j * np.sin(3 * places)
+    given = {"power": 1, "noise": 0.1, "weights": [1, 1.5, 2], "circuit_power": 1}
+    found = jaspd.precode(channel, **given, objective="energy-efficiency", solver=precoder)
+    assert found.user_rates == pytest.approx([1.6975, 0.005, 3.6437], abs=2e-4)
+    assert found.power == pytest.approx(0.3283, abs=2e-4)
