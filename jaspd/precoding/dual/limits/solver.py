@@ -28,8 +28,9 @@ _PROMISING = 0.95
 def solve_limited(problem: Problem) -> Answers:
     """Start from the optimum under one total limit. If there are local optima, look further.
 
-    At the prices of the best point, the priced problem has only a total limit, and is at least as
-    good as the true one. If it is no better than that point, the search is over.
+    At the prices of the best point, the priced problem has only a total limit. If nothing better
+    is found in it, the search is over. That is no proof: its optimum may be missed too, and it
+    bounds the true problem only for the sum rate with exact channels.
     """
     batch, users, antennas = problem.channel.shape
     budget = np.minimum(allowed_together(problem), 1.0)
