@@ -1,8 +1,10 @@
 """Whatever goes wrong on one machine, the finished rows are those of an undisturbed run."""
 
+import os
 import random
 import re
 import signal
+import sys
 import time
 from contextlib import suppress
 from functools import partial
@@ -211,21 +213,39 @@ def test_the_driver_is_killed_twenty_times(stored, tmp_path):
     assert_same_rows(out, stored(**LONG))
 
 
-def test_a_driver_killed_as_ray_starts_leaves_no_process(tmp_path):
+@pytest.mark.parametrize("delay", [0, 0.1])
+def test_a_driver_killed_as_ray_starts_leaves_no_process(tmp_path, delay):
     def has_agent():
         with suppress(psutil.Error):
             return any("agent.py" in " ".join(p.cmdline()[:6]) for p in family(driver)[1:])
 
     with started(long_job(tmp_path / "d"), tmp_path) as driver:
         wait_for(has_agent)
-        time.sleep(0.1)
+        time.sleep(delay)
         orphans = family(driver)
-        driver.kill()
-    try:
-        assert len(orphans) >= 4  # The driver, the GCS, the raylet and an agent.
-        wait_for(lambda: not any(map(alive, orphans)), 30)
-    finally:
-        kill(orphans)
+        driver.kill()  # Nobody waits for it yet, so its id stays taken.
+        try:
+            assert len(orphans) >= 4  # The driver, the GCS, the raylet and an agent.
+            with suppress(AssertionError):
+                wait_for(lambda: not any(map(alive, orphans)), 30)
+            assert [process.cmdline() for process in orphans if alive(process)] == []
+        finally:
+            kill(orphans)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux binds a process to its parent")
+def test_a_child_of_the_raylet_starts_only_below_its_driver(tmp_path):
+    def printed(driver):
+        runner = ROOT / "jaspd/farm/ray/raylet_child.py"
+        done = run([sys.executable, runner, driver, script], tmp_path)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    (script := tmp_path / "agent.py").write_text("print('ran')")
+    assert printed(os.getpid()) == printed(os.getppid()) == "ran\n"
+    with started([sys.executable, "-c", ""], tmp_path) as ended:
+        wait_for(lambda: not alive(psutil.Process(ended.pid)))
+        assert printed(ended.pid) == ""
 
 
 def test_the_run_stops_when_its_own_ray_dies(tmp_path):
