@@ -178,7 +178,7 @@ def test_a_signal_stops_the_run_and_a_second_writer_is_refused(stored, tmp_path,
     assert "run the same command again to resume" in err
     assert "Traceback" not in err
     assert re.search(r"^labelling: [\d,]+ of 6,000 samples \(\d+%\), .* left$", err, re.MULTILINE)
-    wait_for(lambda: not any(map(alive, ray_processes)), 30)
+    assert_all_end(ray_processes, 30)
     jaspd.generate(LONG, out)
     assert_same_rows(out, stored(**LONG))
 
@@ -188,6 +188,13 @@ def alive(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def assert_all_end(processes, seconds):
+    """A failure names the processes that are left."""
+    with suppress(AssertionError):
+        wait_for(lambda: not any(map(alive, processes)), seconds)
+    assert [process.cmdline() for process in processes if alive(process)] == []
 
 
 def test_the_driver_is_killed_twenty_times(stored, tmp_path):
@@ -203,9 +210,7 @@ def test_the_driver_is_killed_twenty_times(stored, tmp_path):
                 assert driver.poll() is None, driver.communicate()
                 driver.kill()
             assert_whole_shards_only(out, read_recipe(LONG))
-        with suppress(AssertionError):
-            wait_for(lambda: not any(map(alive, orphans)), 60)
-        assert [process.cmdline() for process in orphans if alive(process)] == []
+        assert_all_end(orphans, 60)
     finally:
         kill(orphans)
     assert len(jaspd.load(out, partial=True)) > 0
@@ -226,9 +231,7 @@ def test_a_driver_killed_as_ray_starts_leaves_no_process(tmp_path, delay):
         driver.kill()  # Nobody waits for it yet, so its id stays taken.
         try:
             assert len(orphans) >= 4  # The driver, the GCS, the raylet and an agent.
-            with suppress(AssertionError):
-                wait_for(lambda: not any(map(alive, orphans)), 30)
-            assert [process.cmdline() for process in orphans if alive(process)] == []
+            assert_all_end(orphans, 30)
         finally:
             kill(orphans)
 
