@@ -7,6 +7,7 @@ import numpy as np
 
 from jaspd.arrays import FloatArray, IntArray, chunks
 from jaspd.bounds.capacity import capacity_bounds
+from jaspd.bounds.limits import may_reach
 from jaspd.bounds.relaxation import relax
 from jaspd.bounds.tree import reaching
 from jaspd.bounds.water_filling import rate_bounds
@@ -41,8 +42,12 @@ def screen(
                 relaxed = relax(loose, thresholds, subsets.rf_chains).problem
             alive = ~(rate_bounds(relaxed, rows, antennas, rates) < rates[rows])
             rows, antennas = rows[alive], antennas[alive]
+        antennas = np.sort(antennas, axis=1)
+        if problem.antenna_power is not None:
+            alive = may_reach(loose, rows, antennas, thresholds)
+            rows, antennas = rows[alive], antennas[alive]
         if len(rows):
-            yield rows, np.sort(antennas, axis=1)
+            yield rows, antennas
 
 
 def _by_capacity(

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.errors import InputError
 from jaspd.problem.objectives import OBJECTIVES
@@ -43,6 +45,10 @@ class Cost(NamedTuple):
         return self.fixed + self.at_four * (users / 4) ** self.exponent
 
 
+def _unsettled(problem: Problem, rf_chains: int) -> FloatArray:
+    return np.full(len(problem), UNSETTLED)
+
+
 @dataclass(frozen=True)
 class Scan:
     """A solver's quick way to the values of many subsets, with no precoders.
@@ -59,6 +65,8 @@ class Scan:
             antennas that will be filled anew for each decision, and `restarts`. Gives an object
             like `dual.single.Single`.
         serves: Whether it applies to a kind of problem; None if it does to all of its solver's.
+        shortfall: Takes a problem and M. Gives the (batch,) share by which `values` may fall short
+            of `solve`. A search solves again all subsets that are so near the best.
     """
 
     values: Callable[..., tuple[FloatArray, BoolArray]]
@@ -66,6 +74,7 @@ class Scan:
     starts: Callable[[int], int]
     single: Callable[[Problem, ComplexArray, IntArray, str], Any] | None = None
     serves: Callable[[Setting], bool] | None = None
+    shortfall: Callable[[Problem, int], FloatArray] = _unsettled
 
 
 @dataclass(frozen=True)
@@ -119,6 +128,12 @@ class Solver:
                 f"the solver {self.name} does not solve {setting}. The default solver, dual, "
                 f"solves every built-in problem.{axes}"
             )
+
+    def shortfall(self, problem: Problem, rf_chains: int) -> FloatArray:
+        """See `Scan.shortfall`."""
+        if self.scan is None or self.restarts == "all":
+            return _unsettled(problem, rf_chains)
+        return self.scan.shortfall(problem, rf_chains)
 
     def on(self, setting: Setting) -> "Solver":
         """Itself on one kind of problem: with its cost there, and with `scan` only if it serves."""

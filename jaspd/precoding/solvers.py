@@ -82,6 +82,7 @@ SOLVERS = {
             partial(_call, "dual.scan", "first"),
             _dual_starts,
             partial(_call, "dual.single", "Single"),
+            shortfall=partial(_call, "dual.scan", "shortfall"),
         ),
         cost_on=_dual_cost,
     ),

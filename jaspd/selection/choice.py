@@ -6,7 +6,16 @@ from jaspd.errors import InputError, require_whole, unknown
 from jaspd.precoding.solver import Solver
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
-from jaspd.selection.proof import EFFORT, check_limits, proven, require_provable
+from jaspd.selection.proof import (
+    AUTO,
+    EFFORT,
+    bounded,
+    check_limits,
+    gap_of,
+    has_bounds,
+    proven,
+    require_provable,
+)
 from jaspd.selection.searches import SEARCHES
 from jaspd.selection.searches.search import Search
 from jaspd.selection.searches.shortlist import shortlisted
@@ -15,17 +24,24 @@ from jaspd.selection.selectors.ranking import Selector
 
 
 def search_for(
-    selector: str | Selector, shortlist: int = 1, seed: int = 0, prove: float | None = None
+    selector: str | Selector, shortlist: int = 1, seed: int = 0, prove: float | str | None = None
 ) -> Search:
     """The search that a caller means: one by name or a selector's shortlist, and then any proof."""
     search = _unproven(selector, shortlist, seed)
     if prove is None or prove == 0:
         return search
-    check_limits(prove, EFFORT, "prove")
+    if prove != AUTO:
+        check_limits(prove, EFFORT, "prove")
 
     def run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -> Solution:
-        require_provable(solver, problem.setting(subsets.rf_chains))
-        return proven(problem, subsets, search.run(problem, subsets, solver, keep), prove)
+        if prove != AUTO:
+            require_provable(solver, problem.setting(subsets.rf_chains))
+        found = search.run(problem, subsets, solver, keep)
+        if not has_bounds(prove, solver):
+            return found
+        if prove == AUTO and not (search.exhaustive and solver.scan):
+            return bounded(problem, subsets, found)
+        return proven(problem, subsets, found, gap_of(prove))
 
     return replace(search, run=run, listing=None)
 

@@ -18,17 +18,29 @@ from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS, Subsets
 from jaspd.selection.proofs.incumbent import Incumbent
 from jaspd.selection.searches.solution import Solution, distinct, ranked
 
+#: The value of `prove` that aims at `AUTO_GAP`, with an effort in proportion to the label's.
+AUTO, AUTO_GAP = "auto", 0.001
 #: The most boxes of branch and bound for one sample.
 EFFORT = 100_000
 #: Where the subsets are bounded all as one, splitting the powers further gains next to nothing.
 _POOLED_EFFORT = 200
 
 
-def check_limits(gap: float, effort: int, name: str = "gap") -> None:
+def check_limits(gap: object, effort: int, name: str = "gap") -> None:
     """Refuse a gap or an `effort` that cannot be used."""
     if isinstance(gap, bool) or not isinstance(gap, Real) or not 0 < gap < np.inf:
         raise InputError(f"{name} must be a positive number, such as 0.01 for 1%, not {gap!r}.")
     require_whole("effort", effort, least=0)
+
+
+def gap_of(prove: float | str) -> float:
+    """The relative gap at which this `prove` aims."""
+    return AUTO_GAP if prove == AUTO else float(prove)
+
+
+def has_bounds(prove: float | str | None, solver: Solver) -> bool:
+    """Whether labels get a bound. Those of a baseline, or of a user's solver, get none unasked."""
+    return solver.optimises if prove == AUTO else bool(prove)
 
 
 def provable(setting: Setting) -> bool:
@@ -68,6 +80,16 @@ def bound_optimum(
     held = Incumbent(problem, best)
     cover(problem, subsets, held, float(gap), min(effort, _POOLED_EFFORT if pooled else 2**62))
     return held
+
+
+def bounded(problem: Problem, subsets: Subsets, found: Solution) -> Solution:
+    """A search's solution with a `bound` on all subsets, and with its own labels."""
+    subsets = Subsets(subsets.antennas, subsets.rf_chains)
+    held = bound_optimum(
+        problem, subsets if subsets.count <= 2**16 else None, found.best, AUTO_GAP, 2000
+    )
+    none = (found.best.status == "infeasible") | np.isneginf(held.upper)
+    return replace(found, bound=np.where(none, np.nan, problem.objective.utility(held.upper)))
 
 
 def proven(problem: Problem, subsets: Subsets, found: Solution, gap: float) -> Solution:

@@ -3,18 +3,16 @@
 How many starts a subset gets depends on its sample alone, and never on the other subsets.
 """
 
-from math import prod
-
 import numpy as np
 
 from jaspd.arrays import BoolArray, FloatArray, IntArray, chunks, groups
 from jaspd.precoding.dual.capacity import capacities
 from jaspd.precoding.dual.goal import Goal, jobs_and_goal
+from jaspd.precoding.dual.limits import scan as limited
 from jaspd.precoding.dual.restarts import FEW, FEW_USERS, STORED, LocalOptima, Solves, separated
 from jaspd.precoding.dual.starts import EVERY_SET
 from jaspd.precoding.jobs import INFEASIBLE, SOLVED, Jobs
-from jaspd.precoding.precode import solve
-from jaspd.precoding.solvers import DEFAULT
+from jaspd.precoding.solver import UNSETTLED
 from jaspd.problem.problem import Problem
 
 #: The most (sample, subset) pairs in hand at once.
@@ -34,7 +32,8 @@ def scan(
     failed = np.zeros(wanted.shape, dtype=bool)
     if _elsewhere(problem):
         found, at = np.full(wanted.shape, np.nan), np.nonzero(wanted >= 0)
-        found[at], failed[at] = _pairs(problem, at[0], subsets, wanted[at])
+        thorough = fine or restarts == "all"
+        found[at], failed[at] = _pairs(problem, at[0], subsets, wanted[at], thorough)
         return found, failed
     scores = np.full(wanted.shape, np.nan)
     for group, part in problem.by_users():
@@ -60,7 +59,7 @@ def scan(
 def first(problem: Problem, rows: IntArray, subsets: IntArray) -> tuple[FloatArray, BoolArray]:
     """See `Scan.first`."""
     if _elsewhere(problem):
-        return _pairs(problem, rows, subsets, np.arange(len(rows)))
+        return _pairs(problem, rows, subsets, np.arange(len(rows)), False)
     scores, failed = np.empty(len(rows)), np.empty(len(rows), dtype=bool)
     for group, part in problem.by_users():
         at = np.flatnonzero(problem.users[rows] == part.users[0])
@@ -74,16 +73,19 @@ def _elsewhere(problem: Problem) -> bool:
 
 
 def _pairs(
-    problem: Problem, rows: IntArray, subsets: IntArray, subset: IntArray
+    problem: Problem, rows: IntArray, subsets: IntArray, subset: IntArray, thorough: bool
 ) -> tuple[FloatArray, BoolArray]:
     """The values of problems that the main kernel does not solve."""
-    values, failed = np.empty(len(rows)), np.zeros(len(rows), dtype=bool)
     if problem.objective.one_receiver:
-        return capacities(problem, rows, subsets, subset), failed
-    for run in chunks(len(rows), 64 * BLOCK // prod(problem.channel.shape[1:])):
-        found = solve(problem.take(rows[run], subsets[subset[run]]), DEFAULT)
-        values[run], failed[run] = found.value, found.status == "failed"
-    return values, failed
+        return capacities(problem, rows, subsets, subset), np.zeros(len(rows), dtype=bool)
+    return limited.values(problem, rows, subsets, subset, thorough)
+
+
+def shortfall(problem: Problem, rf_chains: int) -> FloatArray:
+    """See `Scan.shortfall`."""
+    if problem.antenna_power is not None:
+        return limited.shortfall(problem)
+    return np.full(len(problem), UNSETTLED)
 
 
 def plan_for(jobs: Jobs) -> IntArray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaspd.arrays import IntArray, chunks
 from jaspd.precoding.precode import solve
-from jaspd.precoding.solver import UNSETTLED, Solver
+from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import first_to_solve
 from jaspd.problem.problem import Problem
 from jaspd.problem.results import Precoding, statuses
@@ -35,6 +35,7 @@ class Listed:
         solver = solver.on(self._setting)
         batch, users, _ = problem.channel.shape
         self._problem, self._solver, self._utility = problem, solver, problem.objective.utility
+        self._near = 1 - solver.shortfall(problem, chains)[:, None]
         if labels is None:
             self._antennas = subsets.table().astype(np.int64)
             places = np.arange(len(self._antennas))
@@ -84,7 +85,7 @@ class Listed:
         """The entries that are not yet measured, and near enough the top that they may be best."""
         scores = self._utility(self.values)
         top = np.fmax.reduce(scores, axis=1, initial=0.0, keepdims=True)
-        return np.nonzero((scores >= top * (1 - UNSETTLED)) & ~self._measured)
+        return np.nonzero((scores >= top * self._near) & ~self._measured)
 
     def solution(self, keep: int | None, solved: IntArray | None = None) -> Solution:
         """The winners, each measured on its precoder, as if no other subset could be better.
