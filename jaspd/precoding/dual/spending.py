@@ -13,12 +13,14 @@ from jaspd.jit.lanes import (
     bits,
     larger,
     root,
+    smaller,
     spread,
 )
 from jaspd.precoding.dual.step import (
     ELASTICITY,
     HELD,
     NEEDED,
+    NEXT_POWER,
     NEXT_SPENT,
     NOISE_SHARE,
     POWER,
@@ -49,6 +51,24 @@ def trade_at_next(
             squares[0, i, j], squares[0, j, i] = squares[3, i, j] * both, squares[3, j, i] * both
     settled, met, proven = trade(size, squares, user, lane, tolerance)
     return settled, met, proven & bits(spent >= 1.0)
+
+
+@helper
+def spend(size: int, user: Table, lane: Table, share: Lanes) -> None:
+    """Make `share` the next p, and keep the ratios of the powers that the uplink receives.
+
+    A user whose channel error grows faster with p then takes more of it. Otherwise a step in p
+    would undo the step in the powers, and the two could chase each other for ever.
+    """
+    before, after, total = lane[SPENT], smaller(share, 1.0), spread(0.0)
+    for k in range(size):
+        noise = user[NOISE_SHARE, k]
+        user[NEXT_POWER, k] *= (noise * (1.0 - after) + after) / (noise * (1.0 - before) + before)
+        total += user[NEXT_POWER, k]
+    scale = 1.0 / total
+    for k in range(size):
+        user[NEXT_POWER, k] *= scale
+    lane[NEXT_SPENT] = after
 
 
 @helper

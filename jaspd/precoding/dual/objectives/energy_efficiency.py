@@ -100,7 +100,7 @@ def step(
         <= (tolerance + lane[ROUNDING]) * rate + 1e-80
     )
     factor = where(flat, 1.0, (2.0 + damping * change) / (2.0 - damping * change))
-    lane[NEXT_SPENT] = smaller(spent * larger(factor, least), 1.0)
+    spending.spend(size, user, lane, spent * larger(factor, least))
     return bits((settled & flat) | (lane[STEPS] >= MAX_STEPS)) | proven, bits(met), proven
 
 

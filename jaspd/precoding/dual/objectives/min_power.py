@@ -9,7 +9,6 @@ from jaspd.jit.lanes import (
     Table,
     bits,
     magnitude,
-    smaller,
 )
 from jaspd.precoding.dual import spending
 from jaspd.precoding.dual.step import (
@@ -65,7 +64,7 @@ def step(
     _, met, proven = spending.trade_at_next(size, squares, user, lane, tolerance)
     slope = spending.elasticity(size, user) / lane[HELD]
     factor = spending.least_factor(lane, slope)
-    lane[NEXT_SPENT] = smaller(lane[SPENT] * factor, 1.0)
+    spending.spend(size, user, lane, lane[SPENT] * factor)
     change = magnitude(lane[NEXT_SPENT] - lane[SPENT])
     settled = met & (change <= lane[SPENT] * (tolerance + lane[ROUNDING] / slope))
     return bits(settled | (lane[STEPS] >= MAX_STEPS)) | proven, bits(settled), proven
