@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from jaspd.arrays import ComplexArray, FloatArray, IntArray, groups
+from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray, groups
 from jaspd.jit.compiling import helper
 from jaspd.jit.lanes import LANES, shaped, spread, table
 from jaspd.problem.problem import Problem
@@ -54,7 +54,11 @@ class Jobs(NamedTuple):
         users = np.arange(self.channel.shape[1])[:, None]
         return self.channel[self.sample[:, None, None], users, self.subsets[self.subset, None]]
 
-    def take(self, index: IntArray | slice) -> "Jobs":
+    def gains(self) -> FloatArray:
+        """(jobs, users): each user's SNR on the job's subset, were it served alone."""
+        return (np.abs(self.channels()) ** 2).sum(axis=2)
+
+    def take(self, index: IntArray | BoolArray | slice) -> "Jobs":
         """The jobs at `index`."""
         return self._replace(sample=self.sample[index], subset=self.subset[index])
 

@@ -1,5 +1,6 @@
 """How hard `dual` looks for a job's best local optimum: from one start, a few, or many."""
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from math import comb
 from typing import NamedTuple
@@ -10,9 +11,10 @@ from numpy.typing import NDArray
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.jit.lanes import LANES, room
 from jaspd.precoding.dual import downlink, kernel, starts
+from jaspd.precoding.dual.beam_search import beam_starts
 from jaspd.precoding.dual.goal import HIGHEST_RATE, Goal, jobs_and_goal
 from jaspd.precoding.dual.step import UNDAMPED_STEPS
-from jaspd.precoding.jobs import SOLVED, Jobs
+from jaspd.precoding.jobs import FAILED, SOLVED, Jobs
 from jaspd.precoding.zf import zero_force
 from jaspd.problem.problem import Problem
 
@@ -29,6 +31,12 @@ _SCHEDULES = 5000
 #: A user with this SINR keeps three quarters of a spatial dimension to itself. Up to four such
 #: users cannot be fitted into fewer dimensions, which is how most local optima come about.
 _SEPARATED = 3.0
+#: Widths of the beam search, for a label and for any other subset. Past `_WIDE_USERS` served users
+#: they shrink, so that its cost grows no faster than a solve's.
+WIDE, NARROW, _WIDE_USERS = 64, 8, 24
+#: A user may be served quietly in the part of a dimension that the minimum rates leave. These SINRs
+#: are tried for it, if another user is received at more than the last of them.
+_QUIET_SINRS = (2.0, 16.0)
 
 
 class LocalOptima(NamedTuple):
@@ -162,29 +170,88 @@ class Solves:
         """Each job's best local optimum, to the fine tolerance."""
         self.first()
         if self.goal.convex:
+            self._improve(self.best.outcome == FAILED, Solves._again_with_care)
             return self.best
-        chains = self.jobs.subsets.shape[1]
         if self._users <= FEW_USERS:
             self.ranked(MANY, starts.EVERY_SET)
-            return self.refined()
-        if self.large:
-            self._search_nearby(FEW, starts.FLIPS)
-            return self.refined()
-        self.ranked(MANY, self.some_sets)
-        if self._users <= chains:
-            self.solve(self._zero_forcing()[:, None], ROUGH, damped=True, slack=0.0)
-        self._search_nearby(MANY, starts.NEIGHBOURS)
+        elif self.large:
+            self.by_beam_search(WIDE, MANY)
+            self._while_rising(self._solved, lambda some: some.ranked(FEW, starts.FLIPS))
+        else:
+            self.by_beam_search(WIDE, MANY)
+            self.ranked(MANY, self.some_sets)
+            if self._users <= self.jobs.subsets.shape[1]:
+                self.solve(self._zero_forcing()[:, None], ROUGH, damped=True, slack=0.0)
+            self._while_rising(self._solved, lambda some: some.ranked(MANY, starts.NEIGHBOURS))
+        if self._crowded is not None:
+            self._while_rising(self._leaves_room(), Solves._with_a_quiet_user)
         return self.refined()
 
-    def _search_nearby(self, count: int, sets: int) -> None:
-        """Solve from sets near the best one found, for as long as that gains."""
-        rising = np.flatnonzero(self.best.outcome == SOLVED)
-        while len(rising):
-            some = self.take(rising)
-            gained = some.ranked(count, sets).utility > self.best.utility[rising] * (1 + ROUGH)
-            for field in range(len(self.best)):
-                self.best[field][rising] = some.best[field]
-            rising = rising[gained]
+    def by_beam_search(self, width: int, count: int) -> None:
+        """Solve from the best `count` sets of users that a beam search meets."""
+        served = min(self._users, self.jobs.subsets.shape[1])
+        width = max(int(width * min(_WIDE_USERS / served, 1) ** 2), 2)
+
+        def search(some: Solves) -> None:
+            jobs, spent = some._at_spent_power()
+            powers = beam_starts(jobs, width, count)
+            powers = powers if spent is None else powers * spent[:, None, None]
+            some.solve(powers, ROUGH, damped=True, slack=0.0)
+
+        if self.large:  # With room for every user, there is nobody to choose among.
+            self._improve(self._solved & self.best.active.any(axis=1), search)
+        else:
+            search(self)
+
+    @property
+    def _solved(self) -> BoolArray:
+        return np.asarray(self.best.outcome == SOLVED)
+
+    def _again_with_care(self) -> None:
+        self.solve(self._equal, FINE, damped=True, slack=0.0)
+
+    def _leaves_room(self) -> BoolArray:
+        """(jobs,): where some users sit at their minimum rates, and another is far louder."""
+        assert self._crowded is not None
+        jobs, best = self.jobs, self.best
+        room = self._solved & self._crowded[jobs.sample] & best.active.any(axis=1)
+        received = best.powers[room] * jobs.take(room).gains()
+        room[room] = received.max(axis=1) > _QUIET_SINRS[-1] ** 2
+        return room
+
+    def _with_a_quiet_user(self) -> None:
+        """Solve from the best sets, each with one more user a little above its minimum rate.
+
+        Given an equal share of the power, that user would drown the others' minimum rates.
+        """
+        users, jobs, points = self._users, self.jobs, self.best.powers[:, None].copy()
+        if users <= FEW_USERS:
+            ranked = self.starts(min(2 * FEW, 2**users - 1), starts.EVERY_SET)
+            points = np.concatenate([points, np.where(ranked[:, :, :1] > 0, ranked, 0.0)], axis=1)
+        min_sinr, spent = jobs.min_sinr[jobs.sample, None], points.sum(axis=2, keepdims=True)
+        with np.errstate(all="ignore"):
+            # Interference is guessed to cost a user who is switched off nine tenths of its gain.
+            unit = np.where(min_sinr > 0, points / min_sinr, 10 / jobs.gains()[:, None])
+            for sinr in _QUIET_SINRS:
+                quiet = np.minimum(sinr * unit, spent / _QUIET_SINRS[-1])
+                powers = np.where(np.eye(users), quiet[:, :, None], points[:, :, None])
+                powers *= (spent / powers.sum(axis=3))[..., None]
+                powers[~(quiet > points)] = 0.0
+                self.solve(powers.reshape(len(points), -1, users), ROUGH, damped=True, slack=0.0)
+
+    def _improve(self, chosen: BoolArray, step: Callable[["Solves"], object]) -> None:
+        """Take a step on some of the jobs."""
+        if len(index := np.flatnonzero(chosen)):
+            step(some := self.take(index))
+            for held, found in zip(self.best, some.best, strict=True):
+                held[index] = found
+
+    def _while_rising(self, chosen: BoolArray, step: Callable[["Solves"], object]) -> None:
+        """Repeat a step on some of the jobs, on each for as long as it gains."""
+        while chosen.any():
+            before = self.best.utility.copy()
+            self._improve(chosen, step)
+            chosen = self.best.utility > before * (1 + ROUGH)
 
     def _at_spent_power(self) -> tuple[Jobs, FloatArray | None]:
         """The jobs as if the share that each has spent were its whole budget, and those shares."""

@@ -9,8 +9,16 @@ from jaspd.arrays import BoolArray, FloatArray, IntArray, chunks, groups
 from jaspd.precoding.dual.capacity import capacities
 from jaspd.precoding.dual.goal import Goal, jobs_and_goal
 from jaspd.precoding.dual.limits import scan as limited
-from jaspd.precoding.dual.restarts import FEW, FEW_USERS, STORED, LocalOptima, Solves, separated
-from jaspd.precoding.dual.starts import EVERY_SET
+from jaspd.precoding.dual.restarts import (
+    FEW,
+    FEW_USERS,
+    NARROW,
+    STORED,
+    LocalOptima,
+    Solves,
+    separated,
+)
+from jaspd.precoding.dual.starts import EVERY_SET, FLIPS
 from jaspd.precoding.jobs import INFEASIBLE, SOLVED, Jobs
 from jaspd.precoding.solver import UNSETTLED
 from jaspd.problem.problem import Problem
@@ -21,8 +29,10 @@ BLOCK = 2**14
 _FEW_WITH_QOS = 6
 
 #: How a sample's subsets are solved: from equal powers; from a few starts too, ranked among all
-#: sets or greedily; or as `precode` does.
-ONE_START, FEW_STARTS, GREEDY_STARTS, THOROUGHLY = range(4)
+#: sets, by a beam search, or by that and greedily for the minimum rates; or as `precode` does.
+ONE_START, FEW_STARTS, BEAM_STARTS, GREEDY_STARTS, THOROUGHLY = range(5)
+#: Where only some sets of users are ranked, a subset is seldom this far short of `precode`.
+_SHORTFALL = 0.05
 
 
 def scan(
@@ -85,7 +95,18 @@ def shortfall(problem: Problem, rf_chains: int) -> FloatArray:
     """See `Scan.shortfall`."""
     if problem.antenna_power is not None:
         return limited.shortfall(problem)
-    return np.full(len(problem), UNSETTLED)
+    share = np.full(len(problem), UNSETTLED)
+    if problem.channel.shape[1] > _FEW_WITH_QOS and not problem.objective.convex:
+        for group, part in problem.by_users():
+            plans = plan_for(Jobs.of(part, np.arange(rf_chains)[None], group, group))
+            for plan, members in groups(plans):
+                share[group[members]] = shortfall_of(plan)
+    return share
+
+
+def shortfall_of(plan: int) -> float:
+    """The share by which a subset that is solved so may fall short of `precode`."""
+    return _SHORTFALL if plan in (BEAM_STARTS, GREEDY_STARTS) else UNSETTLED
 
 
 def plan_for(jobs: Jobs) -> IntArray:
@@ -101,7 +122,7 @@ def plan_for(jobs: Jobs) -> IntArray:
         costs = np.linalg.inv(gram).diagonal(axis1=1, axis2=2).real
         plain[plain] = (costs * min_sinr[plain]).sum(axis=1) <= 1
     with_qos = THOROUGHLY if users <= _FEW_WITH_QOS else GREEDY_STARTS
-    without = FEW_STARTS if users <= FEW_USERS else GREEDY_STARTS
+    without = FEW_STARTS if users <= FEW_USERS else BEAM_STARTS
     return np.where(
         plain | (users == 1), ONE_START, np.where(min_sinr.any(axis=1), with_qos, without)
     )
@@ -109,17 +130,23 @@ def plan_for(jobs: Jobs) -> IntArray:
 
 def follow(plan: int, solves: Solves) -> LocalOptima:
     """Solve the jobs as planned."""
-    if plan == THOROUGHLY or (plan != ONE_START and solves.large):
+    if plan == THOROUGHLY:
         return solves.thorough()
     solves.first()
     if plan == ONE_START:
         return solves.best
-    solves.ranked(FEW, EVERY_SET if plan == FEW_STARTS else solves.some_sets)
+    if solves.jobs.channel.shape[1] > FEW_USERS:
+        solves.by_beam_search(NARROW, FEW)
+    if solves.large:
+        solves.ranked(FEW, FLIPS)
+    elif plan != BEAM_STARTS:
+        solves.ranked(FEW, EVERY_SET if plan == FEW_STARTS else solves.some_sets)
     return solves.refined(STORED)
 
 
 def _solve(jobs: Jobs, goal: Goal, plan: int, fine: bool = False) -> tuple[FloatArray, BoolArray]:
     rates, failed = np.empty(len(jobs.sample)), np.empty(len(jobs.sample), dtype=bool)
+    plan = THOROUGHLY if fine and shortfall_of(plan) > UNSETTLED else plan
     for run in chunks(len(rates), BLOCK):
         found = follow(plan, solves := Solves(jobs.take(run), goal))
         if fine and plan != THOROUGHLY:

@@ -6,9 +6,8 @@ from jaspd.arrays import ComplexArray, IntArray
 from jaspd.precoding.dual import downlink
 from jaspd.precoding.dual.goal import jobs_and_goal
 from jaspd.precoding.dual.restarts import Solves
-from jaspd.precoding.dual.scan import THOROUGHLY, follow, plan_for
+from jaspd.precoding.dual.scan import THOROUGHLY, follow, plan_for, shortfall_of
 from jaspd.precoding.jobs import INFEASIBLE
-from jaspd.precoding.solver import UNSETTLED
 from jaspd.problem.problem import Problem
 
 
@@ -37,7 +36,7 @@ class Single:
         outcome, rate, _, _ = follow(plan, self._scan)
         if max(outcome.tobytes()) > INFEASIBLE:
             return None
-        return (rate >= np.fmax.reduce(rate) * (1 - UNSETTLED)).nonzero()[0].tolist()
+        return (rate >= np.fmax.reduce(rate) * (1 - shortfall_of(plan))).nonzero()[0].tolist()
 
     def precode(self, row: int, out: ComplexArray) -> None:
         """Fill (1, M, K) `out` with that subset's precoder, or with NaN."""

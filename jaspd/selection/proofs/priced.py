@@ -78,7 +78,7 @@ def _known_exactly(
         if efficiency:
             claim, inner = known.clip(0) * (1 + inside(gap)), _SHARE_OF_GAP * gap
             claim += reach * np.nan_to_num(upper[at] - claim, posinf=0).clip(0)
-            priced, rates = _dinkelbach(some, moved, claim)
+            priced, rates, whole = _dinkelbach(some, moved, claim)
             lower = np.where(known >= 0, rates / (1 + inner), -np.inf)
         else:
             priced, lower, inner = _priced(some, moved)[0], known, gap
@@ -92,7 +92,7 @@ def _known_exactly(
         found = bounds.upper
         if efficiency:
             excess = claim + np.maximum(found - rates, 0) / some.circuit_power
-            found = np.where(np.isneginf(found), found, excess)
+            found = np.where(np.isneginf(found) & whole, found, excess)
         upper[at] = np.minimum(upper[at], found)
 
         met = np.flatnonzero(bounds.antennas[:, 0] >= 0)
@@ -138,10 +138,11 @@ def _priced(
 
 def _dinkelbach(
     pairs: Problem, prices: FloatArray, claim: FloatArray
-) -> tuple[Problem, FloatArray]:
+) -> tuple[Problem, FloatArray, BoolArray]:
     """A problem with the made-up user first, and sum rates. The claim holds if none exceeds those.
 
-    Any excess, over the circuits' power, bounds by how much the claim is passed.
+    Any excess, over the circuits' power, bounds by how much the claim is passed. Last comes whether
+    that problem has the whole budget. If not, its being infeasible shows only that the claim holds.
     """
     price, circuit = np.maximum(power_price(pairs, claim), 1e-100), circuit_share(pairs)
     # Past this share of the budget, not even users who each had all of it would earn its price.
@@ -169,4 +170,4 @@ def _dinkelbach(
         min_rate=np.pad(real.min_rate, ((0, 0), (1, 0))),
         weights=np.column_stack([weight, real.weights]),
     )
-    return problem, price * (most + circuit)
+    return problem, price * (most + circuit), most >= 1

@@ -1,0 +1,223 @@
+"""Which of many users to serve: a beam search over sets of users, and then exchanges.
+
+The best few sets of each size are each grown by one user. Then, in the best sets of any size, each
+member is exchanged for every other user. A set's score is the weighted sum rate of MMSE receivers,
+with the power shared about in proportion to the weights. One elimination for a set scores all the
+ways to grow it, LANES at a time. Minimum rates are left to the solves that follow.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from jaspd.arrays import ComplexArray, FloatArray, IntArray
+from jaspd.jit import lanes
+from jaspd.jit.compiling import compile_kernel, helper, subroutine
+from jaspd.jit.lanes import LANES, larger, log1p, scratch, shaped, spread, table
+from jaspd.precoding import jobs as queue
+from jaspd.precoding.jobs import JOB_TYPES, Jobs, sum_terms
+
+#: The power of a user who is left out, relative to the power at which it would be heard.
+_OFF = 1e-13
+
+# The rows of `_Work.user`.
+_WEIGHT, _GAIN, _SCORE = range(3)
+# The rows of `_Work.sets`: those to be grown, the best grown from them, and the best of all.
+_PARENTS, _CHILDREN, _BEST = range(3)
+
+
+class _Work(NamedTuple):
+    """The kernel's memory. A last pair of axes, (vectors, LANES), runs over the users.
+
+    Attributes:
+        gram: (2, users, vectors, LANES), the real and imaginary parts of G.
+        rows: The same for the members of a set, which the elimination changes.
+        members: (users,), of that set.
+        sets, scores: Lists of sets, each a bit for each user, from the highest score down.
+        held, most: How many sets each list holds, and may hold.
+    """
+
+    gram: FloatArray
+    rows: FloatArray
+    user: FloatArray
+    members: IntArray
+    sets: IntArray
+    scores: FloatArray
+    held: IntArray
+    most: IntArray
+    terms: FloatArray
+    term_sample: IntArray
+
+
+def _work(users: int, antennas: int, width: int, count: int) -> _Work:
+    vectors, most = -(-users // LANES), np.array([2 * width, width, max(width // 2, count)])
+    return _Work(
+        gram=scratch(2, users, vectors),
+        rows=scratch(2, users, vectors),
+        user=scratch(_SCORE + 1, vectors),
+        members=np.empty(users, dtype=np.int64),
+        sets=np.empty((3, most.max()), dtype=np.int64),
+        scores=np.empty((3, most.max())),
+        held=np.zeros(3, dtype=np.int64),
+        most=most,
+        terms=scratch(queue.room_for(users, antennas)).ravel(),
+        term_sample=np.empty(antennas, dtype=np.int64),
+    )
+
+
+def beam_starts(jobs: Jobs, width: int, count: int) -> FloatArray:
+    """(jobs, count, users) uplink powers of the best sets that were met; zeros for none.
+
+    Args:
+        width: How many sets of each size are grown. Exchanges are tried in half as many.
+    """
+    _, users, antennas = jobs.channel.shape
+    starts = np.zeros((len(jobs.sample), count, users))
+    _kernel()(*jobs, _work(users, antennas, width, count), starts)
+    return starts
+
+
+@cache
+def _kernel() -> Any:
+    signature = (*JOB_TYPES, *map(numba.typeof, (_work(1, 1, 1, 1), np.empty((1, 1, 1)))))
+    return compile_kernel(_search, signature, [__file__, lanes.__file__, queue.__file__])
+
+
+def _search(
+    channel: ComplexArray,
+    min_sinr: FloatArray,
+    weights: FloatArray,
+    subsets: IntArray,
+    job_sample: IntArray,
+    job_subset: IntArray,
+    work: _Work,
+    starts: FloatArray,
+) -> None:
+    users, sets, held = channel.shape[1], work.sets, work.held
+    padded = work.user.shape[1] * LANES
+    gram, user = shaped(work.gram, (2, users, padded)), shaped(work.user, (_SCORE + 1, padded))
+    terms, summed = queue.terms_in(work.terms, users, channel.shape[2], work.term_sample)
+    for job in range(len(job_sample)):
+        sample, antennas = job_sample[job], subsets[job_subset[job]]
+        sum_terms(users, channel, sample, antennas, terms, work.term_sample)
+        for i in range(users):
+            user[_WEIGHT, i], user[_GAIN, i] = weights[sample, i], summed[i, i]
+            for j in range(i):
+                gram[0, i, j] = gram[0, j, i] = summed[i, j]
+                gram[1, i, j], gram[1, j, i] = summed[j, i], -summed[j, i]
+            gram[0, i, i], gram[1, i, i] = summed[i, i], 0.0
+
+        sets[_PARENTS, 0], held[_PARENTS], held[_BEST] = 0, 1, 0
+        for _ in range(min(users, len(antennas))):
+            held[_CHILDREN] = 0
+            for parent in sets[_PARENTS, : held[_PARENTS]]:
+                _grow(work, users, parent, _CHILDREN)
+            held[_PARENTS] = held[_CHILDREN]
+            for place in range(held[_PARENTS]):
+                sets[_PARENTS, place] = sets[_CHILDREN, place]
+
+        held[_PARENTS] = place = 0
+        while place < min(held[_BEST], work.most[_CHILDREN] // 2):
+            centre, place = sets[_BEST, place], place + 1
+            if held[_PARENTS] < work.most[_PARENTS] and not _holds(work, _PARENTS, centre):
+                sets[_PARENTS, held[_PARENTS]], place = centre, 0
+                held[_PARENTS] += 1
+                _grow(work, users, centre, _BEST)
+                for k in range(users):
+                    if centre >> k & 1:
+                        _grow(work, users, centre ^ 1 << k, _BEST)
+
+        for place in range(min(held[_BEST], starts.shape[1])):
+            total = 0.0
+            for k in range(users):
+                total += user[_WEIGHT, k] * (sets[_BEST, place] >> k & 1)
+            for k in range(users):
+                left_out = (_OFF + min_sinr[sample, k]) / (1 + user[_GAIN, k])
+                served = sets[_BEST, place] >> k & 1
+                starts[job, place, k] = user[_WEIGHT, k] / total if served else left_out
+            total = 0.0
+            for k in range(users):
+                total += starts[job, place, k]
+            for k in range(users):
+                starts[job, place, k] /= total
+
+
+@subroutine
+def _grow(work: _Work, users: int, parent: int, first: int) -> None:
+    """Offer the parent set with each other user to the lists from `first` on."""
+    _score_additions(work, users, parent)
+    user = shaped(work.user, (_SCORE + 1, work.user.shape[1] * LANES))
+    for k in range(users):
+        if user[_WEIGHT, k] > 0 and not parent >> k & 1:
+            for row in range(first, _BEST + 1):
+                _insert(work, row, parent | 1 << k, user[_SCORE, k])
+
+
+@helper
+def _score_additions(work: _Work, users: int, parent: int) -> None:
+    """Set each user's _SCORE to the weighted sum rate, in nats, of the parent with that user."""
+    vectors, members = work.user.shape[1], work.members
+    gram, rows, each = table(work.gram), table(work.rows), table(work.user)
+    entries = shaped(work.rows, (2, users, vectors * LANES))
+    weight = shaped(work.user[_WEIGHT], (vectors * LANES,))
+    size, shares = 0, 0.0
+    for k in range(users):
+        if parent >> k & 1:
+            for v in range(vectors):
+                rows[0, size, v], rows[1, size, v] = gram[0, k, v], gram[1, k, v]
+            members[size], size, shares = k, size + 1, shares + weight[k]
+    # The newcomer is taken to have the members' mean weight, so that one elimination serves all.
+    total = shares * (size + 1) / max(size, 1)
+    for i in range(size):
+        entries[0, i, members[i]] += total / weight[members[i]]
+
+    # The members' columns become A^-1, for A = G + 1 / powers, and each other column g is A^-1 g.
+    for p in range(size):
+        pivot = 1 / entries[0, p, members[p]]
+        entries[0, p, members[p]], entries[1, p, members[p]] = 1.0, 0.0
+        for v in range(vectors):
+            rows[0, p, v], rows[1, p, v] = rows[0, p, v] * pivot, rows[1, p, v] * pivot
+        for i in range(size):
+            if i != p:
+                x, y = entries[0, i, members[p]], entries[1, i, members[p]]
+                entries[0, i, members[p]] = entries[1, i, members[p]] = 0.0
+                for v in range(vectors):
+                    real, imag = rows[0, p, v], rows[1, p, v]
+                    rows[0, i, v] = rows[0, i, v] - real * x + imag * y
+                    rows[1, i, v] = rows[1, i, v] - imag * x - real * y
+
+    for v in range(vectors):
+        gain, power = each[_GAIN, v], each[_WEIGHT, v] / total if size else spread(1.0)
+        for i in range(size):
+            k = members[i]
+            gain = gain - gram[0, k, v] * rows[0, i, v] - gram[1, k, v] * rows[1, i, v]
+        sinr = larger(gain * power, 0.0)
+        score, leak = each[_WEIGHT, v] * log1p(sinr), power / (1.0 + sinr)
+        for i in range(size):
+            k = members[i]
+            heard = rows[0, i, v] * rows[0, i, v] + rows[1, i, v] * rows[1, i, v]
+            error = entries[0, i, k] + heard * leak
+            score += weight[k] * log1p(larger((weight[k] / total) / error - 1.0, 0.0))
+        each[_SCORE, v] = score
+
+
+@helper
+def _insert(work: _Work, row: int, new: int, score: float) -> None:
+    """Sort a set into a list, unless it is there already, or too low."""
+    sets, scores, held, most = work.sets[row], work.scores[row], work.held[row], work.most[row]
+    if score > (scores[held - 1] if held == most else -1.0) and not _holds(work, row, new):
+        place = min(held, most - 1)
+        while place and scores[place - 1] < score:
+            sets[place], scores[place] = sets[place - 1], scores[place - 1]
+            place -= 1
+        sets[place], scores[place], work.held[row] = new, score, min(held + 1, most)
+
+
+@helper
+def _holds(work: _Work, row: int, wanted: int) -> bool:
+    found = False
+    for place in range(work.held[row]):
+        found |= work.sets[row, place] == wanted
+    return found
