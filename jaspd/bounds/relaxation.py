@@ -36,6 +36,16 @@ def relax(problem: Problem, thresholds: FloatArray, rf_chains: int) -> Relaxed:
     )
 
 
+def least_sum_rate(problem: Problem, weighted: FloatArray) -> FloatArray:
+    """(batch,): the least plain sum of rates that meets the minimum rates and a weighted sum.
+
+    All that is over the minimum rates then goes to the heaviest user.
+    """
+    rest = np.maximum(weighted - (problem.weights * problem.min_rate).sum(axis=1), 0)
+    heaviest = np.maximum(problem.weights.max(axis=1), 1e-300)
+    return problem.min_rate.sum(axis=1) + rest / heaviest - 100 * TOLERANCE
+
+
 def total_only(problem: Problem, rf_chains: int) -> Problem:
     """In place of the antennas' limits, the most that they let any subset send in all."""
     if problem.antenna_power is None:

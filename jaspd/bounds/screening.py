@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from jaspd.arrays import FloatArray, IntArray, chunks
 from jaspd.bounds.capacity import capacity_bounds
 from jaspd.bounds.limits import may_reach
-from jaspd.bounds.relaxation import relax
-from jaspd.bounds.tree import reaching
+from jaspd.bounds.relaxation import least_sum_rate, relax
+from jaspd.bounds.sum_capacity import sum_capacities
+from jaspd.bounds.tree import RUN, reaching
 from jaspd.bounds.water_filling import rate_bounds
+from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import TOLERANCE
-from jaspd.problem.subsets import MAX_KEPT_SUBSETS, Subsets
+from jaspd.problem.subsets import TREE_SUBSETS, Subsets
 
 #: The most (problem, subset) pairs in hand at once.
 _PAIRS = 2**16
@@ -42,6 +45,10 @@ def screen(
                 relaxed = relax(loose, thresholds, subsets.rf_chains).problem
             alive = ~(rate_bounds(relaxed, rows, antennas, rates) < rates[rows])
             rows, antennas = rows[alive], antennas[alive]
+        if problem.objective == SUM_RATE and subsets.count >= _FEWEST:
+            needed = least_sum_rate(relaxed, rates)[rows]
+            alive = ~(sum_capacities(relaxed, rows, antennas) < needed)
+            rows, antennas = rows[alive], antennas[alive]
         antennas = np.sort(antennas, axis=1)
         if problem.antenna_power is not None:
             alive = may_reach(loose, rows, antennas, thresholds)
@@ -53,22 +60,8 @@ def screen(
 def _by_capacity(
     problem: Problem, subsets: Subsets, thresholds: FloatArray, capacity: FloatArray | None
 ) -> Iterator[tuple[IntArray, IntArray]]:
-    heaviest = np.maximum(problem.weights.max(axis=1), 1e-300)
-    weighted, unweighted = (
-        (problem.weights * problem.min_rate).sum(axis=1),
-        problem.min_rate.sum(axis=1),
-    )
-
-    def needed(rows: int | slice) -> FloatArray:
-        """The least sum of rates: the minimum rates, and the rest for the heaviest user."""
-        rest = np.maximum(thresholds[rows] - weighted[rows], 0) / heaviest[rows]
-        return unweighted[rows] + rest - 100 * TOLERANCE
-
-    if subsets.count > MAX_KEPT_SUBSETS:
-        for row in range(len(problem)):
-            one = problem.take(slice(row, row + 1))
-            for antennas in reaching(one, subsets, lambda row=row: float(needed(row))):  # type: ignore[misc]
-                yield np.full(len(antennas), row), antennas
+    if subsets.count > TREE_SUBSETS:
+        yield from _by_tree(problem, subsets, thresholds)
         return
     table = subsets.table()
     for run in chunks(len(problem), 8 * _PAIRS // len(table)):
@@ -77,7 +70,28 @@ def _by_capacity(
             bounds = (
                 capacity_bounds(problem.take(run), subsets) if capacity is None else capacity[run]
             )
-            pairs = np.flatnonzero(~(bounds < needed(run)[:, None]))
+            pairs = np.flatnonzero(~(bounds < least_sum_rate(problem, thresholds)[run, None]))
         for some in chunks(len(pairs), _PAIRS):
             rows, columns = np.divmod(pairs[some], len(table))
             yield rows + run.start, table[columns].astype(np.int64)
+
+
+def _by_tree(
+    problem: Problem, subsets: Subsets, thresholds: FloatArray
+) -> Iterator[tuple[IntArray, IntArray]]:
+    """Short runs wait to be joined. A long one goes at once, so that the threshold can rise."""
+    waiting: list[tuple[IntArray, IntArray]] = []
+    for row in range(len(problem)):
+        one = problem.take(own := slice(row, row + 1))
+        for antennas in reaching(one, subsets, partial(least_sum_rate, one, thresholds[own])):
+            waiting.append((np.full(len(antennas), row), antennas))
+            if sum(len(rows) for rows, _ in waiting) >= RUN:
+                yield _joined(waiting)
+                waiting = []
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(runs: list[tuple[IntArray, IntArray]]) -> tuple[IntArray, IntArray]:
+    rows, antennas = zip(*runs, strict=True)
+    return np.concatenate(rows), np.concatenate(antennas)

@@ -26,7 +26,7 @@ from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
 
 #: The kernel returns after so many subsets, or so many nodes.
-_FOUND, _NODES = 2**13, 2**21
+RUN, _NODES = 2**13, 2**21
 
 
 class _Path(NamedTuple):
@@ -53,12 +53,12 @@ class _Path(NamedTuple):
 
 
 def reaching(
-    problem: Problem, subsets: Subsets, threshold: Callable[[], float]
+    problem: Problem, subsets: Subsets, threshold: Callable[[], FloatArray]
 ) -> Iterator[IntArray]:
     """(count, M) runs of one problem's subsets whose bound may reach a rate, antennas unsorted.
 
     Args:
-        threshold: Gives that rate in bit/s/Hz, which may rise as the subsets are taken.
+        threshold: Gives that (1,) rate in bit/s/Hz, which may rise as the subsets are taken.
     """
     antennas, chains, (share, offset) = (
         subsets.antennas,
@@ -74,11 +74,12 @@ def reaching(
 
     def needed() -> float:
         """The least log2 det(I + H_S^H H_S) of the scaled channel, by Minkowski's inequality."""
-        return users * np.logaddexp2((threshold() - offset[0]) / users, mean_added) - start - 1e-9
+        (each,) = (threshold() - offset) / users
+        return users * np.logaddexp2(each, mean_added) - start - 1e-9
 
     path = _path(channel.conj().T @ channel, chains)
     path.pivots[0] = (1 + path.inner.diagonal().real) * (1 + RIDGE)
-    found, held = np.empty((_FOUND + antennas, chains), dtype=np.int64), 0
+    found, held = np.empty((RUN + antennas, chains), dtype=np.int64), 0
     for prefix, first in _branches(subsets):
         path.depth[0] = -1
         while True:
@@ -93,7 +94,7 @@ def reaching(
                 found,
                 held,
             )
-            if held >= _FOUND:
+            if held >= RUN:
                 yield found[:held].copy()
                 held = 0
             if path.depth[0] < 0:
@@ -165,7 +166,7 @@ def _search(
         path.product[d + 1] = path.product[d] * path.pivots[d, path.chosen[d]] * scale
 
     for _ in range(_NODES):
-        if depth < 0 or held >= _FOUND:
+        if depth < 0 or held >= RUN:
             break
         order, pivots, at, left = (
             path.order[depth],

@@ -42,9 +42,9 @@ from jaspd.problem.problem import Problem
 #: factoring the matrix a hundred times over, and can only raise a gain or a determinant.
 RIDGE = 1e-11
 #: Every user is given at least this SNR, or its gain would be lost to cancellation.
-_TRACE = 1e-6
+TRACE = 1e-6
 #: Gains are raised by this much, to cover those traces and the slack that a budget is allowed.
-_CREDIT = 1 + 4e-5
+CREDIT = 1 + 4e-5
 
 _MIN_SINR, _WEIGHT, _LEAST, _LOAD, _GAIN, _COST, _A, _B = range(8)
 _JOB, _ROUNDS, _THRESHOLD, _NEEDED, _UPPER = range(5)
@@ -168,14 +168,14 @@ def _round(
         alone = larger(gram[i, i], 1e-60)
         snr = where(fresh, start * user[_MIN_SINR, i], user[_LEAST, i] * alone)
         user[_LEAST, i] = where(fresh, 0.0, user[_LEAST, i])
-        user[_LOAD, i] = alone / larger(snr, _TRACE)
+        user[_LOAD, i] = alone / larger(snr, TRACE)
         matrix[i, i] = (alone + user[_LOAD, i]) * (1.0 + RIDGE)
     schur_complements(size, matrix, user[_GAIN], user[_A], user[_B])
 
     needed = spread(0.0)
     for k in range(size):
         gain = smaller(user[_GAIN, k] - user[_LOAD, k], gram[k, k])
-        gain = user[_GAIN, k] = larger(gain * _CREDIT, 1e-80)
+        gain = user[_GAIN, k] = larger(gain * CREDIT, 1e-80)
         user[_COST, k] = 1.0 / gain
         user[_LEAST, k] = larger(user[_MIN_SINR, k] * user[_COST, k], user[_LEAST, k])
         needed += user[_LEAST, k]

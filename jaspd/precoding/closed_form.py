@@ -1,7 +1,8 @@
 """The compiled loop for values that need no search: one formula on many subsets, LANES at a time.
 
-A formula is a module with `USER_ROWS`, and a compiled `value(size, gram, user)`. The table `user`
-has that many rows, of which the first two hold the minimum SINRs and the weights.
+A formula is a module with `USER_ROWS`, and a compiled `value(size, squares, user)`. The first of
+the two `squares` is G. The table `user` has that many rows, of which the first two hold the minimum
+SINRs and the weights.
 """
 
 from functools import cache
@@ -31,7 +32,7 @@ def evaluate(
     values, antennas, module = np.empty(len(rows)), problem.channel.shape[2], import_module(formula)
     for at, jobs in jobs_by_users(problem, rows, subsets):
         users, found = jobs.channel.shape[1], np.empty(len(at))
-        space = room((users + module.USER_ROWS) * users + 1 + queue.room_for(users, antennas))
+        space = room((2 * users + module.USER_ROWS) * users + 1 + queue.room_for(users, antennas))
         arrays = map(np.ascontiguousarray, jobs._replace(subset=subset[at]))
         _kernel(module)(*arrays, found, space, np.empty(antennas, dtype=np.int64))
         values[at] = found
@@ -52,17 +53,18 @@ def _kernel(formula: Any) -> Any:
         term_sample: IntArray,
     ) -> None:
         size = channel.shape[1]
-        found, gram = shaped(space, (1, LANES)), shaped(space[LANES:], (size, size, LANES))
-        user = shaped(space[LANES + gram.size :], (formula.USER_ROWS, size, LANES))
-        rest = space[LANES + gram.size + user.size :]
+        found, squares = shaped(space, (1, LANES)), shaped(space[LANES:], (2, size, size, LANES))
+        user = shaped(space[LANES + squares.size :], (formula.USER_ROWS, size, LANES))
+        rest = space[LANES + squares.size + user.size :]
         terms, summed = queue.terms_in(rest, size, channel.shape[2], term_sample)
         for start in range(0, len(values), LANES):
             count = min(LANES, len(values) - start)
             for at in range(count):
                 sample, row = unsigned(job_sample[start + at]), unsigned(job_subset[start + at])
                 sum_terms(size, channel, sample, subsets[row], terms, term_sample)
-                queue.load_lane(size, summed, min_sinr[sample], weights[sample], gram, user, at)
-            table(found)[0] = formula.value(size, table(gram), table(user))
+                goal = min_sinr[sample], weights[sample]
+                queue.load_lane(size, summed, goal[0], goal[1], squares[0], user, at)
+            table(found)[0] = formula.value(size, table(squares), table(user))
             for at in range(count):
                 values[start + at] = found[0, at]
 

@@ -47,8 +47,9 @@ def first(problem: Problem, rows: IntArray, subsets: IntArray) -> tuple[FloatArr
 
 
 @helper
-def value(size: int, gram: Table, user: Table) -> Lanes:
+def value(size: int, squares: Table, user: Table) -> Lanes:
     """The weighted sum rate, or what stands in its place; see `closed_form`."""
+    gram = squares[0]
     for k in range(size):
         user[_ALONE, k] = gram[k, k]
     schur_complements(size, gram, user[_GAIN], user[_A], user[_B])

@@ -17,6 +17,8 @@ MAX_RF_CHAINS = 64
 MAX_USERS = 64
 #: The most subsets that are listed at once, and so the most for which every rate is kept.
 MAX_KEPT_SUBSETS = 2**20
+#: With more than this, a tree finds the subsets that matter sooner than a list of them all does.
+TREE_SUBSETS = 2**15
 #: The most that an exhaustive search takes on.
 MAX_SEARCHED_SUBSETS = 10**10
 _LOOKED_UP = 2**12

@@ -74,7 +74,7 @@ def certify(
         power, noise, min_rate, weights, users, objective: As in `precode`.
         antenna_power, group_size, csi_error, circuit_power, amplifier_efficiency: Likewise.
         rf_chains: Bound the best subset of this many antennas. By default all are used. Past 2^20
-            subsets and 1,000 for each box of `effort`, the bounds are quick and wide.
+            subsets and 1,000 for each box of `effort`, all subsets are bounded as one.
         gap: Stop once upper <= lower * (1 + gap).
         effort: Stop after this many boxes of branch and bound a problem, with wider bounds.
 

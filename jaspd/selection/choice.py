@@ -11,7 +11,6 @@ from jaspd.selection.proof import (
     EFFORT,
     bounded,
     check_limits,
-    gap_of,
     has_bounds,
     proven,
     require_provable,
@@ -40,8 +39,8 @@ def search_for(
         if not has_bounds(prove, solver):
             return found
         if prove == AUTO and not (search.exhaustive and solver.scan):
-            return bounded(problem, subsets, found)
-        return proven(problem, subsets, found, gap_of(prove))
+            return bounded(problem, subsets, found, search, solver)
+        return proven(problem, subsets, found, prove)
 
     return replace(search, run=run, listing=None)
 

@@ -16,7 +16,7 @@ from jaspd.problem.problem import KEYWORDS, Problem
 from jaspd.problem.results import summary
 from jaspd.problem.subsets import Subsets
 from jaspd.selection.choice import search_for
-from jaspd.selection.proof import require_provable
+from jaspd.selection.proof import AUTO, require_provable
 from jaspd.selection.searches.search import Search
 from jaspd.selection.selectors.ranking import Selector
 
@@ -73,7 +73,7 @@ def prepare(
     csi_error: ArrayLike = 0.0,
     circuit_power: ArrayLike | None = None,
     amplifier_efficiency: ArrayLike = 1.0,
-    prove: float | None = None,
+    prove: float | str | None = None,
 ) -> Callable[[ArrayLike], Decision]:
     """A function that makes `select`'s decision on one (users, antennas) channel, far faster.
 
@@ -105,7 +105,7 @@ def prepare(
         )
     method.require(template.setting(rf_chains))
     search = search_for(selector, shortlist, seed, prove)
-    if prove:
+    if prove and prove != AUTO:
         require_provable(method, template.setting(rf_chains))
     quickly = quick_decider(
         template, float(np.sqrt(power) / np.sqrt(noise)), subsets, method, search

@@ -6,6 +6,7 @@ from numbers import Real
 
 import numpy as np
 
+from jaspd.arrays import BoolArray, FloatArray, IntArray
 from jaspd.errors import InputError, require_whole
 from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import DEFAULT
@@ -16,6 +17,8 @@ from jaspd.problem.results import Precoding, statuses
 from jaspd.problem.setting import ANTENNA_LIMITS, Setting
 from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS, Subsets
 from jaspd.selection.proofs.incumbent import Incumbent
+from jaspd.selection.searches.exhaustive import EXHAUSTIVE
+from jaspd.selection.searches.search import Search
 from jaspd.selection.searches.solution import Solution, distinct, ranked
 
 #: The value of `prove` that aims at `AUTO_GAP`, with an effort in proportion to the label's.
@@ -23,7 +26,15 @@ AUTO, AUTO_GAP = "auto", 0.001
 #: The most boxes of branch and bound for one sample.
 EFFORT = 100_000
 #: Where the subsets are bounded all as one, splitting the powers further gains next to nothing.
-_POOLED_EFFORT = 200
+_POOLED_EFFORT, _AUTO_POOLED_EFFORT = 200, 20
+#: `AUTO` gives a sample this many boxes for each subset. Solving one takes about as long as two.
+_BOXES_A_SUBSET = 20
+#: A search that rules subsets out may solve no more than these, so no more are counted.
+_COUNTED_SUBSETS = 500
+#: With so few users, a proof of the sum rate seldom needs many boxes, and may take `EFFORT`.
+_FEW_USERS = 4
+#: A search is bounded subset by subset if exhaustive search takes at most this many times as long.
+_AFFORDABLE = 4
 
 
 def check_limits(gap: object, effort: int, name: str = "gap") -> None:
@@ -66,36 +77,77 @@ def require_provable(solver: Solver, setting: Setting) -> None:
 
 
 def bound_optimum(
-    problem: Problem, subsets: Subsets | None, best: Precoding, gap: float, effort: int
+    problem: Problem, subsets: Subsets | None, best: Precoding, gap: float, effort: int | IntArray
 ) -> Incumbent:
     """Bound the best of some subsets, starting from the best precoders known.
 
     Args:
-        subsets: None to bound all subsets as one, quickly and loosely, or if there is only one.
+        subsets: None to bound all subsets as one, which is quicker, or if there is only one.
+        effort: In boxes, for every problem or for each.
     """
-    pooled = subsets is None and problem.channel.shape[2] > best.precoder.shape[1]
+    chains = best.precoder.shape[1]
+    choice = problem.channel.shape[2] > chains
+    effort = np.minimum(effort, _POOLED_EFFORT if choice and subsets is None else 2**62)
     plain = problem.objective == SUM_RATE and problem.antenna_power is None
     # Imported late, since they import numba.
     cover = import_module(f"jaspd.selection.proofs.{'rates' if plain else 'by_subset'}").cover
-    held = Incumbent(problem, best)
-    cover(problem, subsets, held, float(gap), min(effort, _POOLED_EFFORT if pooled else 2**62))
+    held, most = Incumbent(problem, best), int(np.max(effort, initial=0))
+    held.boxes += most - effort
+    cover(problem, subsets, held, float(gap), most)
+    held.boxes -= most - effort
+
+    lower = held.lower
+    if choice and len(wide := np.flatnonzero((lower > 0) & (held.upper > lower * (1 + gap)))):
+        from jaspd.bounds.concave import concave_bounds
+
+        upper = concave_bounds(problem.take(wide), chains, lower[wide])
+        held.upper[wide] = np.minimum(held.upper[wide], upper)
     return held
 
 
-def bounded(problem: Problem, subsets: Subsets, found: Solution) -> Solution:
-    """A search's solution with a `bound` on all subsets, and with its own labels."""
+def _auto_effort(problem: Problem, subsets: Subsets) -> IntArray:
+    """(batch,) boxes, which take up to about ten times as long as exhaustive search."""
+    boxes = _BOXES_A_SUBSET * (min(subsets.count, _COUNTED_SUBSETS) + 5)
+    plain = problem.objective == SUM_RATE and problem.antenna_power is None
+    return np.where(plain & (problem.users <= _FEW_USERS), EFFORT, boxes)
+
+
+def bounded(
+    problem: Problem, subsets: Subsets, found: Solution, search: Search, solver: Solver
+) -> Solution:
+    """A search's solution with its own labels, and with `AUTO`'s bound on all of the subsets."""
     subsets = Subsets(subsets.antennas, subsets.rf_chains)
-    held = bound_optimum(
-        problem, subsets if subsets.count <= 2**16 else None, found.best, AUTO_GAP, 2000
-    )
-    none = (found.best.status == "infeasible") | np.isneginf(held.upper)
-    return replace(found, bound=np.where(none, np.nan, problem.objective.utility(held.upper)))
+    if search.exhaustive or _exhaustive_is_affordable(problem, subsets, search, solver):
+        best = EXHAUSTIVE.run(problem, subsets, DEFAULT, 1)
+        bound = proven(problem, subsets, best, AUTO).bound
+    else:
+        held = bound_optimum(problem, None, found.best, AUTO_GAP, _AUTO_POOLED_EFFORT)
+        bound = _bound(problem, held, found.best.status == "infeasible")
+    return replace(found, bound=bound)
 
 
-def proven(problem: Problem, subsets: Subsets, found: Solution, gap: float) -> Solution:
+def _exhaustive_is_affordable(
+    problem: Problem, subsets: Subsets, search: Search, solver: Solver
+) -> bool:
+    """By the searches' formulas, and not by a clock. Both are taken to need every start."""
+    users, setting = problem.channel.shape[1], problem.setting(subsets.rf_chains)
+    own, dual = (replace(each.on(setting), restarts="all") for each in (solver, DEFAULT))
+    keep = None if problem.objective.counts_circuits else 1  # Its bounds rule out little.
+    allowed = _AFFORDABLE * search.seconds_for(subsets, own, users, 1)
+    within_reach = subsets.count <= MAX_SEARCHED_SUBSETS
+    return within_reach and EXHAUSTIVE.seconds_for(subsets, dual, users, keep) <= allowed
+
+
+def _bound(problem: Problem, held: Incumbent, infeasible: BoolArray) -> FloatArray:
+    none = infeasible | np.isneginf(held.upper)
+    return np.where(none, np.nan, problem.objective.utility(held.upper))
+
+
+def proven(problem: Problem, subsets: Subsets, found: Solution, prove: float | str) -> Solution:
     """A search's solution with its `bound`, and with any better label that the proof meets."""
-    within_reach = 1 < subsets.count <= MAX_SEARCHED_SUBSETS
-    held = bound_optimum(problem, subsets if within_reach else None, found.best, gap, EFFORT)
+    each = subsets if 1 < subsets.count <= MAX_SEARCHED_SUBSETS else None
+    effort = _auto_effort(problem, subsets) if prove == AUTO else EFFORT
+    held = bound_optimum(problem, each, found.best, gap_of(prove), effort)
     best, chosen, utility = held.best, held.chosen, problem.objective.utility
     # A row with a failure on record is never called infeasible.
     infeasible = (best.status == "infeasible") & (found.failures == 0)
@@ -113,7 +165,7 @@ def proven(problem: Problem, subsets: Subsets, found: Solution, gap: float) -> S
             top[rows], values[rows] = ranked(
                 labels, both, label[rows], top.shape[1], problem.objective
             )
-    bound = np.where(infeasible | np.isneginf(held.upper), np.nan, utility(held.upper))
+    bound = _bound(problem, held, infeasible)
     refuted = found.refuted & ~best.feasible
     return replace(
         found, best=best, label=label, top_labels=top, values=values, refuted=refuted, bound=bound

@@ -63,7 +63,7 @@ def select(
     csi_error: ArrayLike = 0.0,
     circuit_power: ArrayLike | None = None,
     amplifier_efficiency: ArrayLike = 1.0,
-    prove: float | None = None,
+    prove: float | str | None = None,
 ) -> Selection:
     """Choose the best `rf_chains` antennas, and their precoder.
 
@@ -83,6 +83,7 @@ def select(
         seed: Decides what `random` draws.
         prove: A relative gap, such as 0.001. Bound the best of all subsets and precoders to within
             it, and take any better one that turns up. Where the effort runs out, `bound` is wider.
+            With `auto`, the gap is 0.001 and the effort is a dataset's.
 
     Returns:
         A `Selection`: the `antennas` (..., rf_chains) from 0, their `precoder`

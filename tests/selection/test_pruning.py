@@ -158,8 +158,7 @@ def by_tree():
     """Have the tree take on subsets few enough to solve in full."""
     with pytest.MonkeyPatch.context() as patch:
         for module in (pruning, screening):
-            patch.setattr(module, "MAX_KEPT_SUBSETS", 10)
-        patch.setattr(pruning, "_PAIRS", 1)
+            patch.setattr(module, "TREE_SUBSETS", 10)
         yield
 
 
@@ -189,7 +188,7 @@ def test_the_tree_meets_the_subsets_whose_bounds_reach_the_threshold(seed, size,
     for subsets in (Subsets(*size), Subsets(*size, range(start, last + 1))):
         bounds = capacity_bounds(problem, subsets)[0]
         threshold = np.quantile(bounds, share) - 1e-7
-        met = [subsets.rank(run) for run in reaching(problem, subsets, lambda t=threshold: t)]
+        met = [subsets.rank(run) for run in reaching(problem, subsets, lambda t=threshold: t[None])]
         met = np.concatenate(met).tolist()
         reached = {subsets.labels[at] for at in np.flatnonzero(bounds >= threshold)}
         assert len(set(met)) == len(met)

@@ -20,9 +20,9 @@ def capacities(problem: Problem, rows: IntArray, subsets: IntArray, subset: IntA
 
 
 @helper
-def value(size: int, gram: Table, user: Table) -> Lanes:
+def value(size: int, squares: Table, user: Table) -> Lanes:
     """log2 det(I + G), by elimination. The identity is kept apart, so a low SNR loses no digits."""
-    total = spread(0.0)
+    gram, total = squares[0], spread(0.0)
     for p in range(size):
         excess = larger(gram[p, p], 0.0)
         total += log1p(excess)

@@ -15,6 +15,7 @@ def cover(
     """See `bound_optimum`."""
     problem, (batch, _, antennas) = problem.at_full_power(), problem.channel.shape
     bounds = Bounds.starting(problem, held.lower, held.chosen.shape[1])
+    bounds.boxes[:] = held.boxes
     if subsets is None:
         bounds.cover(
             problem, np.arange(batch), np.tile(np.arange(antennas), (batch, 1)), gap, effort

@@ -12,7 +12,7 @@ from jaspd.precoding.solver import UNSETTLED, Solver
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import TOLERANCE
-from jaspd.problem.subsets import MAX_KEPT_SUBSETS, MAX_SEARCHED_SUBSETS, Subsets
+from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS, TREE_SUBSETS, Subsets
 from jaspd.selection.searches.listed import Listed
 from jaspd.selection.searches.search import Search, solve_seconds
 from jaspd.selection.searches.solution import Solution, in_chunks, nth_best, packed
@@ -36,7 +36,7 @@ def prunes(count: int, solver: Solver, keep: int | None) -> bool:
     if _slow(solver):
         return count >= _WORTHWHILE + 4 * keep
     # Zero forcing takes less time than the bounds, unless they spare the listing of subsets too.
-    return count > MAX_KEPT_SUBSETS or (
+    return count > TREE_SUBSETS or (
         not solver.zero_forcing and count >= max(_FEWEST, _WORTHWHILE * keep)
     )
 
@@ -62,16 +62,17 @@ def _run(problem: Problem, subsets: Subsets, solver: Solver, keep: int | None) -
     enough = _slow(solver) or len(problem) * subsets.count >= _FEWEST_PAIRS
     worthwhile = enough and prunes(subsets.count, solver, keep)
     if problem.objective.one_receiver:
-        worthwhile = subsets.count > MAX_KEPT_SUBSETS  # The bound is the value itself.
+        worthwhile = subsets.count > TREE_SUBSETS  # The bound is the value itself.
 
     def search(some: Problem) -> Solution:
         if not (keep and worthwhile):
             return Listed(some, subsets, solver).solution(keep)
-        if subsets.count > MAX_KEPT_SUBSETS:
+        if subsets.count > TREE_SUBSETS:
             return _by_tree(some, subsets, solver, keep)
         return _by_list(some, subsets, solver, keep)
 
-    together = 1 if subsets.count > MAX_KEPT_SUBSETS else _PAIRS // max(count, keep or 1)
+    in_hand = _TIES + keep if keep and worthwhile and subsets.count > TREE_SUBSETS else count
+    together = _PAIRS // max(in_hand, keep or 1)
     return in_chunks(problem, together, search)
 
 
@@ -104,38 +105,55 @@ def _by_list(problem: Problem, subsets: Subsets, solver: Solver, keep: int) -> S
 
 
 def _by_tree(problem: Problem, subsets: Subsets, solver: Solver, keep: int) -> Solution:
-    """One problem, in bounded memory. `swap` sets the threshold, which rises as subsets are solved.
+    """`swap` sets the first thresholds. Its subsets are kept even outside the labels in hand."""
+    seeds = SWAP.run(problem, Subsets(subsets.antennas, subsets.rf_chains), solver, keep)
+    highest = np.full(len(problem), np.inf)
+    while True:  # Again with a lower threshold, if a subset that set it fails its check.
+        labels, thresholds, solved = _leaders(problem, subsets, solver, seeds, highest)
+        found = Listed(problem, subsets, solver, labels).solution(keep, solved)
+        if not (unsafe := _unsafe(problem.objective.utility(found.values), thresholds)).any():
+            return found
+        highest[unsafe] = np.where(found.values[:, -1] > 0, thresholds / 2, 0.0)[unsafe]
 
-    The subsets that `swap` finds are kept even if they lie outside the labels in hand.
+
+def _leaders(
+    problem: Problem, subsets: Subsets, solver: Solver, seeds: Solution, highest: FloatArray
+) -> tuple[IntArray, FloatArray, IntArray]:
+    """Solve what the tree leaves, in bounded memory. The thresholds rise, but not past `highest`.
+
+    Returns:
+        The (batch, S) labels that may be among the best, the thresholds, and how many were solved.
     """
     from jaspd.bounds.screening import screen  # Late, since it imports numba.
 
-    seeds = SWAP.run(problem, Subsets(subsets.antennas, subsets.rf_chains), solver, keep)
-    if seeds.best.status[0] == "infeasible":
-        return seeds
     assert seeds.top_labels is not None
-    utility = problem.objective.utility
-    first, highest = seeds.top_labels[seeds.top_labels >= 0], np.inf
-    while True:  # Again with a lower threshold, if a subset that set it fails its check.
-        labels, values, solved = first, utility(seeds.values[0, : len(first)]), seeds.solved
-        thresholds = np.minimum(_threshold(values[None], keep), highest)
-        for _, antennas in screen(problem, subsets, thresholds):
-            new = np.setdiff1d(subsets.rank(antennas), labels, assume_unique=True)
-            listed = Listed(problem, subsets, solver, new[None])
-            labels = np.append(labels, new)
-            # A failure is kept under a negative value, so that it goes on record.
-            values = np.append(values, np.where(listed.failed[0], -1.0, utility(listed.values[0])))
-            thresholds[:] = np.minimum(_threshold(values[None], keep), highest)
-            best = np.lexsort((labels, -values))[: keep + _TIES]
-            alive = np.append(best[values[best] >= thresholds[0]], np.flatnonzero(values < 0))
-            labels, values, solved = labels[alive], values[alive], solved + len(new)
-        solved = np.minimum(solved, subsets.count)  # Some that `swap` met are solved again.
-        found = Listed(problem, subsets, solver, packed(0 * labels, labels, 1, -1)).solution(
-            keep, solved
-        )
-        if not _unsafe(utility(found.values), thresholds)[0]:
-            return found
-        highest = min(highest, thresholds[0]) / 2 if found.values[0, -1] > 0 else 0.0
+    utility, first, keep = problem.objective.utility, seeds.top_labels, seeds.values.shape[1]
+    held = list(zip(first, utility(seeds.values), strict=True))
+    near, solved = (1 - solver.shortfall(problem, subsets.rf_chains)) ** 2, seeds.solved.copy()
+    thresholds = np.minimum(_threshold(utility(seeds.values), keep), highest)
+    searched = np.flatnonzero(seeds.best.status != "infeasible")
+    rising = thresholds[searched]
+    for rows, antennas in screen(problem.take(searched), subsets, rising):
+        rows, labels = searched[rows], subsets.rank(antennas)
+        new = (first[rows] != labels[:, None]).all(axis=1)
+        own, places = np.unique(rows[new], return_inverse=True)
+        labels = packed(places, labels[new], len(own), -1)
+        listed = Listed(problem.take(own), subsets, solver, labels)
+        # A failure is kept under a negative value, so that it goes on record.
+        scores = np.where(listed.failed, -1.0, utility(listed.values))
+        solved[own] += (labels >= 0).sum(axis=1)
+        for row, *more in zip(own, labels, scores, strict=True):
+            met, values = map(np.append, held[row], more)
+            thresholds[row] = min(_threshold(values[None], keep)[0], highest[row])
+            lowest = min(thresholds[row], near[row] * np.fmax.reduce(values))
+            best = np.flatnonzero(values >= lowest)
+            best = best[np.lexsort((met[best], -values[best]))[: keep + _TIES]]
+            alive = np.union1d(best, np.flatnonzero(values < 0))
+            held[row] = met[alive], values[alive]
+        rising[:] = thresholds[searched]
+    rows = np.repeat(np.arange(len(held)), [len(met) for met, _ in held])
+    labels = packed(rows, np.concatenate([met for met, _ in held]), len(held), -1)
+    return labels, thresholds, np.minimum(solved, subsets.count)  # Some were solved twice.
 
 
 def _threshold(rates: FloatArray, keep: int) -> FloatArray:
@@ -159,7 +177,7 @@ def exhaustive_seconds(subsets: Subsets, solver: Solver, users: int, keep: int |
     # With many starts to try, a low QoS is likely. The bounds then rule out little, if K is near M.
     spare = 2 * (subsets.rf_chains - users) + max(8 - users, 0)
     solved = min(count, 20 * keep) + count * 0.1 ** (1 + spare) * (solver.restarts == "all")
-    if count > MAX_KEPT_SUBSETS:  # The share that a tree meets falls as the subsets grow in number.
+    if count > TREE_SUBSETS:  # The share that a tree meets falls as the subsets grow in number.
         return 0.005 + 1.5e-8 * users**2 * count**0.65 + solved * each
     return count * (8e-8 + 4e-9 * users**2) + winner + solved * each
 

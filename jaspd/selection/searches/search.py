@@ -45,3 +45,10 @@ class Search:
     exhaustive: bool = False
     keep: int | None = 10
     listing: Callable[[Problem, Subsets], IntArray] | None = None
+
+    def seconds_for(self, subsets: Subsets, solver: Solver, users: int, keep: int | None) -> float:
+        """`seconds`, or else the time to solve as many subsets as it meets."""
+        if self.seconds:
+            return self.seconds(subsets, solver, users, keep)
+        each, winner = solve_seconds(solver, users)
+        return winner + self.tried(subsets) * each
