@@ -13,6 +13,9 @@ from jaspd.problem.rates import TOLERANCE, sinr_for
 #: The most boxes held open. One that finds no room is left whole, and its bound stands.
 MAX_OPEN_BOXES = 2**18
 
+#: With fewer boxes than this left for each problem, more problems are taken at a time.
+_BOXES_A_RUN = 2**14
+
 #: Smaller weights, relative to the largest, are rounded up so that water levels stay finite.
 _LEAST_WEIGHT = 1e-50
 
@@ -66,8 +69,11 @@ class Bounds:
             ends = np.append(first, len(at))
             room = min(int(np.diff(ends).max()) + effort, MAX_OPEN_BOXES)
             work = workspace(users, subsets.shape[1], room)
+            spare = max(effort - int(self.boxes[own].min()), 0)
             # Few problems at a time where each may take long, so that Ctrl-C is heard.
-            for run in chunks(len(own), 2 ** (20 - 3 * min(users, 6))):
+            for run in chunks(
+                len(own), 2 ** (20 - 3 * min(users, 6)) * max(_BOXES_A_RUN // (spare + 1), 1)
+            ):
                 some, edges = own[run], ends[run.start : run.stop + 1]
                 listed = subsets[at[edges[0] : edges[-1]]]
                 task, unit = _task(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspd.arrays import FloatArray
+from jaspd.arrays import FloatArray, IntArray
 from jaspd.bounds.capacity import tangent
 from jaspd.problem.objectives.energy_efficiency import circuit_share
 from jaspd.problem.problem import Problem
@@ -44,6 +44,13 @@ def least_sum_rate(problem: Problem, weighted: FloatArray) -> FloatArray:
     rest = np.maximum(weighted - (problem.weights * problem.min_rate).sum(axis=1), 0)
     heaviest = np.maximum(problem.weights.max(axis=1), 1e-300)
     return problem.min_rate.sum(axis=1) + rest / heaviest - 100 * TOLERANCE
+
+
+def most_weighted_rate(problem: Problem, rows: IntArray, plain: FloatArray) -> FloatArray:
+    """The inverse of `least_sum_rate`, for (count,) places in the problem and their plain sums."""
+    rest = np.maximum(plain + 100 * TOLERANCE - problem.min_rate.sum(axis=1)[rows], 0)
+    least = (problem.weights * problem.min_rate).sum(axis=1)
+    return least[rows] + rest * problem.weights.max(axis=1)[rows]
 
 
 def total_only(problem: Problem, rf_chains: int) -> Problem:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaspd.arrays import FloatArray, IntArray, chunks
 from jaspd.bounds.capacity import capacity_bounds
+from jaspd.bounds.efficiency import may_be_efficient
 from jaspd.bounds.limits import may_reach
 from jaspd.bounds.relaxation import least_sum_rate, relax
 from jaspd.bounds.sum_capacity import sum_capacities
@@ -48,6 +49,9 @@ def screen(
         if problem.objective == SUM_RATE and subsets.count >= _FEWEST:
             needed = least_sum_rate(relaxed, rates)[rows]
             alive = ~(sum_capacities(relaxed, rows, antennas) < needed)
+            rows, antennas = rows[alive], antennas[alive]
+        if problem.objective.counts_circuits:
+            alive = may_be_efficient(loose, rows, antennas, thresholds)
             rows, antennas = rows[alive], antennas[alive]
         antennas = np.sort(antennas, axis=1)
         if problem.antenna_power is not None:

@@ -31,7 +31,7 @@ _POOLED_EFFORT, _AUTO_POOLED_EFFORT = 200, 20
 _BOXES_A_SUBSET = 20
 #: A search that rules subsets out may solve no more than these, so no more are counted.
 _COUNTED_SUBSETS = 500
-#: With so few users, a proof of the sum rate seldom needs many boxes, and may take `EFFORT`.
+#: With so few users, a proof under one budget seldom needs many boxes, and may take `EFFORT`.
 _FEW_USERS = 4
 #: A search is bounded subset by subset if exhaustive search takes at most this many times as long.
 _AFFORDABLE = 4
@@ -82,11 +82,12 @@ def bound_optimum(
     """Bound the best of some subsets, starting from the best precoders known.
 
     Args:
-        subsets: None to bound all subsets as one, which is quicker, or if there is only one.
+        subsets: None to bound all subsets as one, which is quicker.
         effort: In boxes, for every problem or for each.
     """
     chains = best.precoder.shape[1]
     choice = problem.channel.shape[2] > chains
+    subsets = subsets if choice else None
     effort = np.minimum(effort, _POOLED_EFFORT if choice and subsets is None else 2**62)
     plain = problem.objective == SUM_RATE and problem.antenna_power is None
     # Imported late, since they import numba.
@@ -105,10 +106,12 @@ def bound_optimum(
     return held
 
 
-def _auto_effort(problem: Problem, subsets: Subsets) -> IntArray:
-    """(batch,) boxes, which take up to about ten times as long as exhaustive search."""
-    boxes = _BOXES_A_SUBSET * (min(subsets.count, _COUNTED_SUBSETS) + 5)
-    plain = problem.objective == SUM_RATE and problem.antenna_power is None
+def _auto_effort(problem: Problem, tried: int) -> IntArray:
+    """(batch,) boxes, which take up to about ten times as long as solving so many subsets."""
+    boxes = _BOXES_A_SUBSET * (min(tried, _COUNTED_SUBSETS) + 5)
+    plain = problem.antenna_power is None and (
+        problem.objective == SUM_RATE or problem.csi_error is None
+    )
     return np.where(plain & (problem.users <= _FEW_USERS), EFFORT, boxes)
 
 
@@ -118,12 +121,12 @@ def bounded(
     """A search's solution with its own labels, and with `AUTO`'s bound on all of the subsets."""
     subsets = Subsets(subsets.antennas, subsets.rf_chains)
     if search.exhaustive or _exhaustive_is_affordable(problem, subsets, search, solver):
-        best = EXHAUSTIVE.run(problem, subsets, DEFAULT, 1)
-        bound = proven(problem, subsets, best, AUTO).bound
+        best, each = EXHAUSTIVE.run(problem, subsets, DEFAULT, 1).best, subsets
+        effort: int | IntArray = _auto_effort(problem, search.tried(subsets))
     else:
-        held = bound_optimum(problem, None, found.best, AUTO_GAP, _AUTO_POOLED_EFFORT)
-        bound = _bound(problem, held, found.best.status == "infeasible")
-    return replace(found, bound=bound)
+        best, each, effort = found.best, None, _AUTO_POOLED_EFFORT
+    held = bound_optimum(problem, each, best, AUTO_GAP, effort)
+    return replace(found, bound=_bound(problem, held, found.best.status == "infeasible"))
 
 
 def _exhaustive_is_affordable(
@@ -145,8 +148,8 @@ def _bound(problem: Problem, held: Incumbent, infeasible: BoolArray) -> FloatArr
 
 def proven(problem: Problem, subsets: Subsets, found: Solution, prove: float | str) -> Solution:
     """A search's solution with its `bound`, and with any better label that the proof meets."""
-    each = subsets if 1 < subsets.count <= MAX_SEARCHED_SUBSETS else None
-    effort = _auto_effort(problem, subsets) if prove == AUTO else EFFORT
+    each = subsets if subsets.count <= MAX_SEARCHED_SUBSETS else None
+    effort = _auto_effort(problem, subsets.count) if prove == AUTO else EFFORT
     held = bound_optimum(problem, each, found.best, gap_of(prove), effort)
     best, chosen, utility = held.best, held.chosen, problem.objective.utility
     # A row with a failure on record is never called infeasible.

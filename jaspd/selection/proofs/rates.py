@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from jaspd.arrays import IntArray
 from jaspd.bounds.branch_and_bound import Bounds, inside
+from jaspd.bounds.relaxation import most_weighted_rate
 from jaspd.bounds.screening import screen
+from jaspd.bounds.sum_capacity import sum_capacities
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
 from jaspd.selection.proofs.incumbent import Incumbent
@@ -17,13 +20,12 @@ def cover(
     bounds = Bounds.starting(problem, held.lower, held.chosen.shape[1])
     bounds.boxes[:] = held.boxes
     if subsets is None:
-        bounds.cover(
-            problem, np.arange(batch), np.tile(np.arange(antennas), (batch, 1)), gap, effort
-        )
+        everything = np.tile(np.arange(antennas), (batch, 1))
+        _cover(bounds, problem, np.arange(batch), everything, gap, effort)
     else:
         thresholds = np.maximum(bounds.lower, 0) * (1 + inside(gap))
         for rows, chosen in screen(problem, subsets, thresholds):
-            bounds.cover(problem, rows, chosen, gap, effort)
+            _cover(bounds, problem, rows, chosen, gap, effort)
             thresholds[rows] = np.maximum(bounds.lower[rows], 0) * (1 + inside(gap))
         np.maximum(bounds.upper, thresholds, out=bounds.upper, where=bounds.lower >= 0)
     held.upper, held.boxes = bounds.upper, bounds.boxes
@@ -33,3 +35,16 @@ def cover(
     held.offer(rows, bounds.antennas[rows])
     rows = np.flatnonzero(bounds.unsettled[:, 0] >= 0)
     held.offer(rows, bounds.unsettled[rows])
+
+
+def _cover(
+    bounds: Bounds, problem: Problem, rows: IntArray, chosen: IntArray, gap: float, effort: int
+) -> None:
+    """`Bounds.cover`. Where the effort runs out, the sum capacity may be the closer bound."""
+    before = bounds.upper.copy()
+    bounds.cover(problem, rows, chosen, gap, effort)
+    wide = bounds.upper > np.maximum(before, bounds.lower * (1 + gap))
+    if len(at := np.flatnonzero(wide[rows])):
+        capacity = sum_capacities(problem, rows[at], chosen[at])
+        np.maximum.at(before, rows[at], most_weighted_rate(problem, rows[at], capacity))
+        np.fmin(bounds.upper, before, out=bounds.upper, where=wide)
