@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from jaspd.bounds import screening
 from jaspd.bounds.capacity import capacity_bounds
+from jaspd.bounds.sum_capacity import sum_capacities
 from jaspd.bounds.tree import reaching
 from jaspd.bounds.water_filling import needed_power, rate_bounds
 from jaspd.precoding.precode import solve
@@ -70,6 +71,7 @@ def test_no_upper_bound_is_below_an_achieved_rate(size, seed, **setting):
     found = solve(problems.take(rows, subsets), DEFAULT)
     capacity = capacity_bounds(problems, Subsets(*size)).ravel()
     assert (found.user_rates.sum(axis=1) <= capacity + 1e-12).all()
+    assert (found.user_rates.sum(axis=1) <= sum_capacities(problems, rows, subsets)).all()
     upper = rate_bounds(problems, rows, subsets, np.zeros(len(problems)))
     assert (found.sum_rate <= upper)[found.feasible].all()
     assert (needed_power(problems, rows, subsets)[found.feasible] <= 1).all()
@@ -130,6 +132,13 @@ def test_most_subsets_are_never_solved(snr_db, restarts):
     assert np.array_equal(
         found.values, in_full(problems, 4, range(1001), 5, restarts=restarts).values
     )
+
+
+def test_with_no_qos_and_as_many_users_as_rf_chains_most_subsets_are_never_solved():
+    problems = Problem(np.random.default_rng(0).normal(size=(2, 6, 16, 2)) @ [1, 1j], power=5)
+    found = best_subsets(problems, 6, range(8008), 3)
+    assert found.solved.mean() < 2000
+    assert np.array_equal(found.values, in_full(problems, 6, range(8008), 3).values)
 
 
 def test_a_threshold_that_nothing_reaches_is_dropped(monkeypatch):

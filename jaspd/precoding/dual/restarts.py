@@ -35,8 +35,8 @@ _SEPARATED = 3.0
 #: they shrink, so that its cost grows no faster than a solve's.
 WIDE, NARROW, _WIDE_USERS = 64, 8, 24
 #: A user may be served quietly in the part of a dimension that the minimum rates leave. These SINRs
-#: are tried for it, if another user is received at more than the last of them.
-_QUIET_SINRS = (2.0, 16.0)
+#: are tried for it, if another user's SNR is over `_LOUD`.
+_QUIET_SINRS, _LOUD = (1.0, 4.0, 16.0), 256.0
 
 
 class LocalOptima(NamedTuple):
@@ -216,7 +216,7 @@ class Solves:
         jobs, best = self.jobs, self.best
         room = self._solved & self._crowded[jobs.sample] & best.active.any(axis=1)
         received = best.powers[room] * jobs.take(room).gains()
-        room[room] = received.max(axis=1) > _QUIET_SINRS[-1] ** 2
+        room[room] = received.max(axis=1) > _LOUD
         return room
 
     def _with_a_quiet_user(self) -> None:

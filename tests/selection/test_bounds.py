@@ -1,0 +1,122 @@
+"""No bound is worse than a known precoder, whatever the proof starts from."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import jaspd
+from jaspd.bounds.concave import concave_bounds
+from jaspd.bounds.efficiency import may_be_efficient
+from jaspd.precoding.precode import solve
+from jaspd.precoding.solvers import DEFAULT
+from jaspd.problem.setting import SCHEDULING
+from jaspd.problem.subsets import Subsets
+from jaspd.selection.proof import bound_optimum
+from jaspd.selection.proofs.incumbent import Incumbent
+from jaspd.selection.support import settings
+from tests.support.problems import posed, utility
+
+each_setting = pytest.mark.parametrize("setting", settings(), ids=str)
+
+
+def known(setting, batch, antennas, chains=2, snr_db=(-10, 50)):
+    """Problems, and the utility of a measured precoder on each of their subsets."""
+    users = chains + (SCHEDULING in setting.features)
+    given = posed(setting, batch, users, antennas, chains=chains, seed=3, snr_db=snr_db)
+    if "csi_error" in given:
+        given["csi_error"] *= np.geomspace(0.1, 3, users)
+    if "circuit_power" in given:
+        given["circuit_power"] *= np.geomspace(1e-3, 1, batch)
+    problem, table = jaspd.Problem(**given), Subsets(antennas, chains).table().astype(np.int64)
+    pairs = np.arange(batch).repeat(len(table)), np.tile(table, (batch, 1))
+    return problem, pairs, utility(given, solve(problem.take(*pairs), DEFAULT).value)
+
+
+@each_setting
+@pytest.mark.parametrize("share", [1.0, 0.7, 0.05, np.nan])
+def test_a_bound_holds_from_a_poor_incumbent(setting, share, monkeypatch):
+    """The incumbent stays at a share of the best, since a good one would hide a bad bound."""
+    problem, _, values = known(setting, 16, 4)
+    best = np.fmax.reduce(values.reshape(len(problem), -1), axis=1)
+    first = solve(problem.restrict([0, 1]), DEFAULT)
+    poor = replace(first, value=problem.objective.utility(share * best))
+    monkeypatch.setattr(Incumbent, "offer", lambda *_: None)
+    for subsets, effort in ((Subsets(4, 2), 0), (Subsets(4, 2), 300), (None, 50)):
+        upper = bound_optimum(problem, subsets, poor, 1e-3, effort).upper
+        assert (upper >= best)[best > 0].all()
+
+
+@pytest.mark.parametrize("min_rate", [2.5, 2.55, 2.58])
+def test_energy_efficiency_where_the_minimum_rate_sets_the_power(min_rate):
+    given = {"objective": "energy-efficiency", "circuit_power": 1, "min_rate": min_rate}
+    proof = jaspd.certify([[1, 2]], power=1, noise=1, gap=1e-3, **given)
+    exact = min_rate / (1 + (2**min_rate - 1) / 5)
+    assert proof.value == pytest.approx(exact, rel=1e-6)
+    assert exact <= proof.upper <= exact * 1.001
+
+
+@each_setting
+def test_the_concave_bound_holds_for_every_subset(setting):
+    problem, _, values = known(setting, 12, 6, chains=3, snr_db=(-20, 70))
+    best = np.fmax.reduce(values.reshape(len(problem), -1), axis=1)
+    problem, best = problem.take(best > 0), best[best > 0]
+    upper = concave_bounds(problem, 3, best / 2)
+    assert (upper >= best).all()
+    assert np.isfinite(upper).any()
+
+
+@pytest.mark.parametrize("setting", [s for s in settings() if "energy" in s.objective], ids=str)
+def test_no_subset_that_is_efficient_enough_is_ruled_out(setting):
+    problem, (rows, antennas), values = known(setting, 24, 6)
+    thresholds = np.nan_to_num(np.fmax.reduce(values.reshape(len(problem), -1), axis=1)) * 0.97
+    alive = may_be_efficient(problem, rows, antennas, thresholds)
+    assert alive[values >= thresholds[rows]].all()
+    assert not alive.all()
+
+
+@pytest.mark.parametrize(
+    ("objective", "chains", "gap"), [("capacity", 44, 0.002), ("sum-rate", 32, 0.04)]
+)
+def test_a_large_array_has_a_close_bound(objective, chains, gap):
+    channel = np.random.default_rng(0).normal(size=(3, 8, 128, 2)) @ [1, 1j] / np.sqrt(2)
+    given = {"rf_chains": chains, "power": 10, "noise": 1, "objective": objective}
+    found = [jaspd.select(channel, selector="swap", prove=p, **given) for p in (1e-3, "auto")]
+    for each in (*found, jaspd.certify(channel, gap=1e-3, **given)):
+        assert (each.value <= each.bound).all()
+        assert (each.bound <= each.value * (1 + gap)).all()
+
+
+@each_setting
+@pytest.mark.parametrize("selector", ["exhaustive", "swap", "random"])
+def test_auto_bounds_every_subset_and_changes_only_an_exhaustive_label(setting, selector):
+    users = 3 if SCHEDULING in setting.features else 2
+    given = posed(setting, 6, users, 7, chains=2, snr_db=(0, 30)) | {"rf_chains": 2}
+    best = np.fmax.reduce(utility(given, jaspd.subset_rates(restarts="all", **given)), axis=1)
+    plain, found = (jaspd.select(selector=selector, prove=p, **given) for p in (None, "auto"))
+    assert (utility(given, found.bound) >= best)[best > 0].all()
+    if selector != "exhaustive":
+        assert np.array_equal(found.precoder, plain.precoder)
+        assert np.array_equal(found.status, plain.status)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "keys"),
+    [
+        ((6, 8), {}),
+        ((6, 8), {"objective": "energy-efficiency", "circuit_power": 3}),
+        ((6, 40), {"selector": "swap"}),
+    ],
+)
+def test_an_automatic_bound_is_the_same_in_any_batch(sizes, keys):
+    channel = np.random.default_rng(1).normal(size=(4, *sizes, 2)) @ [1, 1j]
+    given = {"rf_chains": 5, "power": 10, "noise": 1, "prove": "auto", **keys}
+    users = np.array([6, 3, 6, 5])
+    together = jaspd.select(channel, users=users, **given)
+    alone = [jaspd.select(h, users=k, **given).bound for h, k in zip(channel, users, strict=True)]
+    assert together.bound.tolist() == alone
+    assert (together.bound > together.value * 1.001).any()
+
+
+def test_a_baseline_gets_no_automatic_bound():
+    assert jaspd.select(np.eye(2), 2, power=1, noise=1, solver="zf", prove="auto").bound is None
