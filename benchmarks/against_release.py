@@ -90,6 +90,26 @@ def times(_):
     return best
 
 
+def slow_searches(_):
+    """CPU time and mean value of searches in which bounds find it hard to rule subsets out."""
+    import jaspd
+
+    found = {}
+    for name, samples, users, antennas, options in (
+        ("K = M = 8, N = 24", 3, 8, 24, {}),
+        ("K = M = 4, N = 64", 20, 4, 64, {}),
+        ("capacity, 4 of 64", 1, 4, 64, {"objective": "capacity"}),
+        ("efficiency, N = 32", 5, 4, 32, {"objective": "energy-efficiency", "circuit_power": 2}),
+    ):
+        channel = np.random.default_rng(0).normal(size=(samples, users, antennas, 2)) @ [1, 1j]
+        select = partial(jaspd.select, rf_chains=users, power=5, noise=1, **options)
+        select(channel[0, :, : 19 if users == 8 else None])  # Compiles.
+        start = time.process_time()
+        value = select(channel).value.mean()
+        found[name] = (time.process_time() - start) / samples, value
+    return found
+
+
 def tree(folder):
     """The best 10 of C(32, 8) for a few samples, and the workers' CPU time on each."""
     import jaspd
@@ -126,7 +146,7 @@ def run_in(checkout, job):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("release", help="the other checkout")
-    parser.add_argument("--only", choices=["results", "times", "tree", "default-job"])
+    parser.add_argument("--only", choices=["results", "times", "searches", "tree", "default-job"])
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--job", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -142,6 +162,11 @@ def main():
         changed = [name for name in changed if before[name].tobytes() != after[name].tobytes()]
         print(f"{len(before) - len(changed):,} of {len(before):,} arrays are the same, bit for bit")
         print(*changed, sep="\n")
+    if options.only in (None, "searches"):
+        before, after = (run_in(checkout, slow_searches) for checkout in checkouts)
+        for name, (old, old_value) in before.items():
+            new, value = after[name]
+            print(f"{name:20} {old:.4f} s, now {new:.4f} s; value {old_value:.6f}, now {value:.6f}")
     if options.only in (None, "tree"):
         for checkout in checkouts:
             run_in(checkout, tree)  # Compiles.

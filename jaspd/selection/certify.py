@@ -115,7 +115,7 @@ def certificate(
         each = subsets if subsets.count <= min(paid, MAX_SEARCHED_SUBSETS) else None
         found = search_for("exhaustive" if each else "swap").run(problem, subsets, DEFAULT, 1)
         best, chosen = found.best, subsets.unrank(found.label)
-    held, objective = bound_optimum(problem, each, best, gap, effort), problem.objective
+    held, objective = bound_optimum(problem, each, best, gap, min(effort, 2**62)), problem.objective
     best, better = held.best, held.chosen
     gaps = relative_gap(objective.utility(best.value), held.upper)
     bound = held.upper if objective.maximised else objective.utility(held.upper.clip(0))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from importlib import import_module
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -37,9 +38,9 @@ _FEW_USERS = 4
 _AFFORDABLE = 4
 
 
-def check_limits(gap: object, effort: int, name: str = "gap") -> None:
+def check_limits(gap: Any, effort: int, name: str = "gap") -> None:
     """Refuse a gap or an `effort` that cannot be used."""
-    if isinstance(gap, bool) or not isinstance(gap, Real) or not 0 < gap < np.inf:
+    if isinstance(gap, bool) or not isinstance(gap, Real) or not 0 < float(gap) < np.inf:
         raise InputError(f"{name} must be a positive number, such as 0.01 for 1%, not {gap!r}.")
     require_whole("effort", effort, least=0)
 
@@ -88,7 +89,7 @@ def bound_optimum(
     chains = best.precoder.shape[1]
     choice = problem.channel.shape[2] > chains
     subsets = subsets if choice else None
-    effort = np.minimum(effort, _POOLED_EFFORT if choice and subsets is None else 2**62)
+    effort = np.minimum(effort, _POOLED_EFFORT) if choice and subsets is None else effort
     plain = problem.objective == SUM_RATE and problem.antenna_power is None
     # Imported late, since they import numba.
     cover = import_module(f"jaspd.selection.proofs.{'rates' if plain else 'by_subset'}").cover

@@ -34,7 +34,7 @@ def test_pruning_and_the_tree_lose_no_winner(monkeypatch, objective, features, u
     best = np.fmax.reduce(utility(given, values), axis=1)
     listed = jaspd.select(rf_chains=3, **given)
     for module in (screening, exhaustive):
-        monkeypatch.setattr(module, "MAX_KEPT_SUBSETS", 10)
+        monkeypatch.setattr(module, "TREE_SUBSETS", 10)
     by_tree = jaspd.select(rf_chains=3, **given)
     for found in (listed, by_tree):
         np.testing.assert_allclose(utility(given, found.value), best, rtol=1e-4)
