@@ -10,6 +10,7 @@ import time
 import numpy as np
 
 import jaspd
+from jaspd.recipe.reading import read_recipe
 
 EFFICIENCY = {"objective": "energy-efficiency", "circuit_power": 1}
 SWAP = {"selector": "swap"}
@@ -57,5 +58,5 @@ if __name__ == "__main__":
         given = {"channel": channel / np.sqrt(2), "rf_chains": chains, "power": 10, "noise": 1}
         report(f"K = {users}, {chains} of {antennas} {list(options.values())}", given | options)
     for name, samples in RECIPES.items():
-        chains = jaspd.read_recipe(name).rf_chains
-        report(name, jaspd.draw(name, samples=samples).arguments() | {"rf_chains": chains})
+        drawn = jaspd.draw(name, samples=samples)
+        report(name, drawn.arguments() | {"rf_chains": read_recipe(name).rf_chains})

@@ -1,12 +1,12 @@
 """The subsets that may reach a threshold: all but those that a cheap bound rules out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from jaspd.arrays import FloatArray, IntArray, chunks
+from jaspd.arrays import BoolArray, FloatArray, IntArray, chunks
 from jaspd.bounds.capacity import capacity_bounds
 from jaspd.bounds.efficiency import may_be_efficient
 from jaspd.bounds.limits import may_reach
@@ -40,22 +40,28 @@ def screen(
     # A solver may miss a minimum rate by a little, and the bounds must hold for what it reports.
     loose = replace(problem, min_rate=np.maximum(problem.min_rate - 10 * TOLERANCE, 0.0))
     relaxed, rates, linear = relax(loose, thresholds, subsets.rf_chains)
+
+    def by_water_filling(rows: IntArray, antennas: IntArray) -> BoolArray:
+        # The thresholds may have risen.
+        now = relaxed if rates is thresholds else relax(loose, thresholds, subsets.rf_chains)[0]
+        return ~(rate_bounds(now, rows, antennas, rates) < rates[rows])
+
+    def by_sum_capacity(rows: IntArray, antennas: IntArray) -> BoolArray:
+        return ~(sum_capacities(relaxed, rows, antennas) < least_sum_rate(relaxed, rates)[rows])
+
+    tests: list[Callable[[IntArray, IntArray], BoolArray]] = [by_water_filling] if linear else []
+    if problem.objective == SUM_RATE and subsets.count >= _FEWEST:
+        # It goes first where it rules out more: water-filling gains by minimum rates and weights.
+        plain = not problem.min_rate.any() and np.isin(problem.weights, (0, 1)).all()
+        tests.insert(0 if plain else 1, by_sum_capacity)
+    if problem.objective.counts_circuits:
+        tests.append(partial(may_be_efficient, loose, thresholds=thresholds))
+    if problem.antenna_power is not None:
+        tests.append(partial(may_reach, loose, thresholds=thresholds))
     for rows, antennas in _by_capacity(relaxed, subsets, rates, capacity):
-        if linear:
-            if rates is not thresholds:  # They may have risen.
-                relaxed = relax(loose, thresholds, subsets.rf_chains).problem
-            alive = ~(rate_bounds(relaxed, rows, antennas, rates) < rates[rows])
-            rows, antennas = rows[alive], antennas[alive]
-        if problem.objective == SUM_RATE and subsets.count >= _FEWEST:
-            needed = least_sum_rate(relaxed, rates)[rows]
-            alive = ~(sum_capacities(relaxed, rows, antennas) < needed)
-            rows, antennas = rows[alive], antennas[alive]
-        if problem.objective.counts_circuits:
-            alive = may_be_efficient(loose, rows, antennas, thresholds)
-            rows, antennas = rows[alive], antennas[alive]
         antennas = np.sort(antennas, axis=1)
-        if problem.antenna_power is not None:
-            alive = may_reach(loose, rows, antennas, thresholds)
+        for test in tests:
+            alive = test(rows, antennas)
             rows, antennas = rows[alive], antennas[alive]
         if len(rows):
             yield rows, antennas
