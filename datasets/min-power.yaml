@@ -4,4 +4,3 @@ users: 4
 pathloss: none
 snr_db: 20            # At the whole budget, 1 W.
 min_rate: 2
-prove: 0.001

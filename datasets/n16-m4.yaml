@@ -2,4 +2,3 @@
 samples: 50_000
 antennas: 16
 rf_chains: 4
-prove: 0.001

@@ -3,4 +3,3 @@ samples: 10_000
 antennas: 20
 rf_chains: 8
 keep_rates: 10
-prove: 0.001

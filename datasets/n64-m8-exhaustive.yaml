@@ -3,4 +3,3 @@ samples: 1000
 antennas: 64
 rf_chains: 8
 keep_rates: 10
-prove: 0.001

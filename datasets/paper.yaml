@@ -1,4 +1,4 @@
-# The setting of Vu et al., section V. Apart from `prove`, these are also the defaults.
+# The setting of Vu et al., section V. These are also the defaults.
 samples: 200_000
 antennas: 8
 rf_chains: 4          # Each sample has from 1 to rf_chains users, unless `users` is given.
@@ -7,4 +7,3 @@ noise_dbm_per_hz: -140
 bandwidth_mhz: 1
 qos_mbps: 2
 solver: dual
-prove: 0.001          # Every label is proven within 0.1% of the global optimum.

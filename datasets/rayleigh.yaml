@@ -4,4 +4,3 @@ users: 4
 pathloss: none
 snr_db: 10
 min_rate: 0           # No QoS, and no overheads.
-prove: 0.001

@@ -129,7 +129,7 @@ def _keys(first: str, last: str) -> str:
 
 
 def _column(column: Column) -> list[str]:
-    words = {"K": "U", "M": "M", "N": "N", "A": "A", "H": "H"}
+    words = {"K": "U", "L": "L", "M": "M", "N": "N", "A": "A", "H": "H"}
     words |= {"unit": "the objective's", "quantity": "value of the objective"}
     shape = " × ".join(column.shape.replace("K", "U")).replace("*", "any")  # noqa: RUF001
     texts = (text.format(**words) for text in (column.unit, column.meaning))

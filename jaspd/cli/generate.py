@@ -2,7 +2,8 @@
 
 import json
 import sys
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +11,7 @@ import typer
 from jaspd.cli import options
 from jaspd.cli.options import Text, key
 from jaspd.cli.stopping import resumable
+from jaspd.errors import InputError
 
 
 def generate(
@@ -90,14 +92,20 @@ def generate(
 
 
 def _dry_run(recipe: str | None, keys: dict[str, Any], out: str | None, allow_code: bool) -> None:
+    from jaspd.farm.costs import default_shard_rows
     from jaspd.farm.estimate import cheaper_options, measure
     from jaspd.farm.generate import output_storage
     from jaspd.farm.job import open_job
     from jaspd.progress import duration, say, size
+    from jaspd.store.writing.writer import starting_manifest
 
     source, solver = open_job(recipe, keys, allow_code)
+    storage = output_storage(source.recipe, out)
+    with suppress(InputError):  # A job can be measured though its folder holds another dataset.
+        manifest = starting_manifest(storage, source.recipe, default_shard_rows(source.recipe))
+        source = replace(source, recipe=manifest.recipe)
     print(f"recipe:   {source.recipe.describe()}")
-    print(f"output:   {output_storage(source.recipe, out)} (nothing is written now)", flush=True)
+    print(f"output:   {storage} (nothing is written now)", flush=True)
     for note in source.notes:
         say(note)
     estimate = measure(source, solver)

@@ -48,7 +48,7 @@ Solver = Annotated[
     key("NAME", "dual (the default), sdr, dc, cvxpy, zf, rzf, mrt, wmmse, or FILE.py:FUNCTION."),
 ]
 Prove = Annotated[
-    Text, key("GAP", "Prove each label this near the optimum, as in 0.001; 0 for not.")
+    Text, key("GAP", "Bound the optimum: auto, a gap to prove such as 0.001, or 0 for no bounds.")
 ]
 Variable = Annotated[Text, key("NAME", "Which array of the file holds the channels.")]
 Axes = Annotated[Text, key("A,B,C", "That array's axes, such as sample,user,antenna.")]

@@ -175,9 +175,7 @@ def _write(out: str, source: "ChannelSource", results: "Iterator[Labelled]") -> 
     columns = [
         c for c in columns_of(recipe) if c.shape in ("", "K", "M") and c.name not in _NOT_WRITTEN
     ]
-    parts = [
-        {"W": of.found.best.precoder} | {c.name: c.values(of) for c in columns} for of in results
-    ]
+    parts = [{"W": of.precoder} | {c.name: c.values(of) for c in columns} for of in results]
     arrays = {
         n: streamed(n, np.concatenate([part.pop(n) for part in parts])) for n in list(parts[0])
     }

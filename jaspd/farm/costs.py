@@ -16,6 +16,7 @@ from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS
 from jaspd.recipe.keys import Recipe
+from jaspd.selection.proof import AUTO
 from jaspd.selection.searches.exhaustive import exhaustive_seconds
 from jaspd.selection.searches.search import solve_seconds
 from jaspd.sources.source import ChannelSource
@@ -24,6 +25,8 @@ from jaspd.store.columns import row_bytes
 _SHARD_BYTES = 24 * 2**20
 _SHARD_SECONDS = 2000.0
 _SHARD_ROWS = 20_000
+#: With `prove: auto`, a bound costs at most about so many times its label.
+_AUTO_COST = 10
 
 
 def sample_seconds(recipe: Recipe, solver: Solver | None = None, *, slowest: bool = False) -> float:
@@ -49,9 +52,13 @@ def sample_seconds(recipe: Recipe, solver: Solver | None = None, *, slowest: boo
         each, winner = solve_seconds(solver, users)
         return winner + search.tried(subsets) * each
 
+    def labelling(users: int) -> float:
+        label, proof = searching(users), proving(users)
+        return label + (min(proof, _AUTO_COST * label) if recipe.prove == AUTO else proof)
+
     fewest, most = map(int, recipe.user_span)
     counts = [most] if slowest else range(fewest, most + 1)
-    return 1.5e-8 * row_bytes(recipe) + fmean(searching(k) + proving(k) for k in counts)
+    return 1.5e-8 * row_bytes(recipe) + fmean(map(labelling, counts))
 
 
 def timing_problem(source: ChannelSource) -> Problem:

@@ -10,7 +10,7 @@ from jaspd.errors import InputError, RunError
 from jaspd.farm.costs import default_shard_rows
 from jaspd.farm.estimate import require_room
 from jaspd.farm.executor import Executor
-from jaspd.farm.job import as_begun, open_job
+from jaspd.farm.job import open_job
 from jaspd.farm.ray.cluster import LOCAL, checked_address, ray_session
 from jaspd.farm.run import Run
 from jaspd.progress import say
@@ -62,7 +62,6 @@ def generate(
     source, solver = open_job(recipe, keys, allow_code)
     storage = output_storage(source.recipe, out)
     try:
-        source = as_begun(source, storage, recipe, keys)
         _announce(source, storage, quiet)
         with open_writer(storage, source.recipe, default_shard_rows(source.recipe)) as writer:
             if not writer.manifest.complete:

@@ -22,7 +22,7 @@ def label_unit(
     recipe: Recipe, unit: Unit, samples: Samples | None = None, solver: Solver | None = None
 ) -> pa.Table:
     """A unit's rows. By default its samples are drawn, and its solver is a built-in one."""
-    samples = samples or draw_inputs(recipe, unit.ids)
+    samples = (samples or draw_inputs(recipe, unit.ids)).padded(recipe.user_slots)
     subsets = Subsets(recipe.antennas, recipe.rf_chains, unit.subsets)
     search = search_for(recipe.selector, prove=recipe.prove)
     found = search.run(samples.problem(), subsets, solver or recipe.labeller, recipe.kept_rates)

@@ -46,7 +46,7 @@ class Run:
 
     def finish(self) -> None:
         """Return with every shard stored and the audit in the manifest, or raise."""
-        writer, recipe = self._writer, self._source.recipe
+        writer, recipe = self._writer, self._writer.manifest.recipe
         cores = max(1, self._executor.count_cpus())
         if self._solver.cost is None:
             self._time_solver()

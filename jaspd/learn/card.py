@@ -9,13 +9,12 @@ from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt, field_valida
 from jaspd.arrays import BoolArray, IntArray
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.subsets import MAX_USERS
+from jaspd.recipe.formats import with_every_key
 from jaspd.recipe.keys import Recipe
 from jaspd.sources.origin import origins, own_origins
 from jaspd.store.splits import SPLITS, split_numbers
 
-#: Version 2 is for a model of any problem but the plain sum rate, which an earlier release would
-#: take it for. Other models are still written as version 1.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Usage(BaseModel):
@@ -47,6 +46,11 @@ class TrainedOn(BaseModel):
     validation: Usage
     origins: list[str] = []
     channel_hashes: str | None = Field(default=None, repr=False)
+
+    @field_validator("recipe")
+    @classmethod
+    def _migrated(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return with_every_key(keys)
 
     @field_validator("channel_hashes")
     @classmethod
@@ -88,7 +92,7 @@ class Card(BaseModel):
         outcome: How training ended, such as the best epoch and its validation loss.
     """
 
-    format_version: int = 1
+    format_version: int = FORMAT_VERSION
     kind: str
     antennas: int | None
     rf_chains: int | None

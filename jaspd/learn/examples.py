@@ -119,7 +119,8 @@ class Examples:
         return self._held
 
     def _read(self, seed: int | None) -> Iterator[Chunk]:
-        name, users = str(self._data.options.feature), self._split.recipe.user_slots
+        name, recipe = str(self._data.options.feature), self._split.recipe
+        users = max(recipe.user_slots, recipe.rf_chains)  # As many as the model will take.
         for batch in self._split.batches(self._columns, seed):
             seen = hidden(batch.problem(), batch.recipe.observed)
             yield features(name, seen, users), self._targets(batch)

@@ -16,7 +16,7 @@ from torch.utils.data import DataLoader
 
 from jaspd.arrays import ComplexArray, chunks
 from jaspd.errors import InputError, require_whole
-from jaspd.learn.card import FORMAT_VERSION, Card
+from jaspd.learn.card import Card
 from jaspd.learn.kinds import PRECODER
 from jaspd.learn.model_files import PathLike, check_destination, read_card, restored, save_model
 from jaspd.learn.models.network import read_state, repeatable, require_finite, state_files
@@ -100,7 +100,7 @@ class LearnedPrecoder:
         return beams
 
     def precoders(self, rows: Rows) -> ComplexArray:
-        """(samples, M, max(K, M)) precoders on the labels' antennas, in sqrt(W), for `score`."""
+        """(samples, M, users) precoders on the labels' antennas, in sqrt(W), for `score`."""
         return self(rows.problem().restrict(rows.antennas)) * np.sqrt(rows.power)[:, None, None]
 
     def require(self, setting: Setting) -> None:
@@ -170,7 +170,6 @@ def train_precoder(
     recipe = rows.recipe
     _require(recipe.setting)
     card = Card(
-        format_version=FORMAT_VERSION,
         kind=PRECODER,
         antennas=None,
         rf_chains=None,

@@ -30,7 +30,7 @@ CHANNEL_COLUMNS = ["channel_re", "channel_im"]
 
 def can_redraw(identity: Mapping[str, Any]) -> bool:
     """Whether a recipe's channels can be drawn again, quickly and by jaspd's code alone."""
-    return identity["channels_sha256"] is None and identity.get("fading", "rayleigh") in OWN_FADINGS
+    return identity["channels_sha256"] is None and identity["fading"] in OWN_FADINGS
 
 
 def kept_hashes(batches: Iterable[ComplexArray]) -> str:
@@ -97,6 +97,6 @@ def seen_channels(
 def _redrawn(source: TrainedOn, antennas: int) -> Iterator[Hashes]:
     drawn = open_drawn(read_recipe(source.recipe))
     last = max(source.train.last_id, source.validation.last_id)
-    for ids in blocks(range(last + 1), drawn.recipe.user_slots * drawn.recipe.antennas):
+    for ids in blocks(range(last + 1), drawn.recipe.drawn_users * drawn.recipe.antennas):
         used = source.used(np.arange(ids.start, ids.stop))
         yield user_hashes(drawn.read(ids).channels[used], antennas)[1]

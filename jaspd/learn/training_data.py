@@ -13,8 +13,6 @@ from jaspd.learn.card import Card, TrainedOn, Usage
 from jaspd.learn.evaluation import batch_rows, stream
 from jaspd.learn.kinds import KINDS
 from jaspd.learn.seen import CHANNEL_COLUMNS, can_redraw, kept_hashes
-from jaspd.problem.objectives.sum_rate import SUM_RATE
-from jaspd.problem.setting import Setting
 from jaspd.progress import Progress
 from jaspd.sources.origin import origins
 from jaspd.store.dataset import Dataset
@@ -127,7 +125,6 @@ class TrainingData:
         users = recipe.user_slots if recipe.user_slots > recipe.rf_chains else None
         observed = None if recipe.observed is None else recipe.observed.nonzero()[0].tolist()
         known: dict[str, Any] = {
-            "format_version": 1 if recipe.setting == Setting(SUM_RATE.name) and not observed else 2,
             "observed": observed,
             "objective": recipe.objective,
             "problem_features": list(recipe.setting.features),

@@ -21,7 +21,13 @@ from jaspd.store.manifest import STATUSES, Manifest
 from jaspd.store.shards import DATA
 from jaspd.store.splits import SPLITS
 from jaspd.store.subset_table import SUBSETS
-from jaspd.store.summary import label_method, problem_summary, proof_summary, warnings
+from jaspd.store.summary import (
+    label_method,
+    problem_summary,
+    proof_summary,
+    unproven_labels,
+    warnings,
+)
 
 CARD = "README.md"
 CHECKSUMS = "SHA256SUMS"
@@ -99,6 +105,7 @@ def _header(manifest: Manifest, release: Release) -> str:
 
 def _example(recipe: Recipe, split: str) -> str:
     users, chains, antennas = recipe.user_slots, recipe.rf_chains, recipe.antennas
+    streams = recipe.precoder_columns
     noise = "df.noise_w.to_numpy()[:, None]"
     if recipe.csi_nmse_db is not None:
         noise += " + np.stack(df.csi_error) * (abs(W) ** 2).sum(axis=(1, 2))[:, None]"
@@ -107,7 +114,7 @@ import numpy as np, pandas as pd
 
 df = pd.read_parquet("{DATA}", filters=[("split", "==", "{split}")])
 H = (np.stack(df.channel_re) + 1j * np.stack(df.channel_im)).reshape(-1, {users}, {antennas})
-W = (np.stack(df.precoder_re) + 1j * np.stack(df.precoder_im)).reshape(-1, {chains}, {users})
+W = (np.stack(df.precoder_re) + 1j * np.stack(df.precoder_im)).reshape(-1, {chains}, {streams})
 noise = {noise}
 
 chosen = np.take_along_axis(H, np.stack(df.antennas)[:, None, :], axis=2)
@@ -231,6 +238,8 @@ def _labels(manifest: Manifest) -> list[str]:
         if recipe.solver_sha256 is not None
         else f"Each precoder is from the baseline `{recipe.solver}`, so another may do better."
     )
+    if recipe.prove and unproven_labels(manifest):
+        optimum += " A gap is the most by which a label can fall short, and a bound may be loose."
     return [
         "## Labels",
         f"{_problem(recipe)} Labels are solver-computed. {optimum}".strip(),

@@ -16,7 +16,7 @@ _CHANNEL_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".csv", ".tsv", ".t
 #: Stated even at their defaults, which a reader without jaspd does not know.
 _MAIN_KEYS = {
     *("samples", "seed", "antennas", "rf_chains", "users", "power_dbm", "noise_dbm_per_hz"),
-    *("bandwidth_mhz", "block_cu", "qos_mbps", "weights", "solver", "selector"),
+    *("bandwidth_mhz", "block_cu", "qos_mbps", "weights", "solver", "selector", "prove"),
 }
 _DRAWING_KEYS = {"distance_m", "placement", "pathloss"}
 
@@ -45,6 +45,7 @@ def recipe_file(recipe: Recipe) -> str:
     values, defaults = recipe.model_dump(mode="json"), Recipe().model_dump(mode="json")
     stated = {key for key in values if key in _MAIN_KEYS or values[key] != defaults[key]}
     values["users"] = recipe.identity()["users"]
+    values["prove"] = recipe.prove or 0
     if recipe.channels is None:
         stated |= _DRAWING_KEYS if recipe.pathloss in LAWS else {"pathloss"}
     elif relabelled(recipe):  # A key left out would be inherited from that dataset.

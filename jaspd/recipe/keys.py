@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +36,7 @@ from jaspd.recipe.values import (
     Percentages,
     PerUser,
     Span,
+    is_none,
     number,
     one_of,
     or_none,
@@ -44,6 +45,7 @@ from jaspd.recipe.values import (
     spanning,
     whole,
 )
+from jaspd.selection.proof import AUTO, has_bounds
 from jaspd.selection.searches import SEARCHES
 from jaspd.selection.searches.exhaustive import require_searchable
 from jaspd.selection.searches.search import Search
@@ -54,21 +56,25 @@ MAX_SHARD_ROWS = 10**8
 
 #: Keys that do not change what any one row holds.
 INCIDENTAL = {"name", "samples", "shard_rows", "audit_pairs", "channels"}
-#: Keys that format version 1 does not have. A dataset that sets none of them is of that version.
-VERSION_2_KEYS = (
-    *("objective", "prove", "solver_sha256"),
-    *("min_rate", "noise_spread_db", "fading", "fading_sha256", "paths", "aperture"),
-    *("antenna_power_dbm", "group_size", "circuit_power_w", "amplifier_efficiency"),
-    *("csi_nmse_db", "access_points", "observed_antennas"),
-)
-_VERSION_1_RF_CHAINS = 16
+#: The keys whose defaults have changed, with their first ones. Hashes still go by these.
+FORMER_DEFAULTS: dict[str, Any] = {"prove": None}
 #: With `snr_db` the power's level has no effect on any rate, so it is 1 W unless given.
 SNR_POWER_DBM = Span(30.0, 30.0)
 
 
-def _gap(value: Any) -> float | None:
-    """A relative gap to prove; 0 turns proofs off."""
-    return None if value is None else number(value, 0, 1) or None
+def _prove(value: Any) -> float | str | None:
+    """`auto`, or a relative gap to prove; None for no bounds."""
+    if is_none(value):
+        return None
+    if str(value).strip().lower() == AUTO:
+        return AUTO
+    try:
+        return number(value, 0, 1) or None
+    except ValueError:
+        raise ValueError(
+            f"must be auto, a relative gap up to 1 (0.001 is 0.1%), or 0 for no bounds, "
+            f"not '{value}'"
+        ) from None
 
 
 def _as_span(value: float | Span) -> Span:
@@ -78,8 +84,7 @@ def _as_span(value: float | Span) -> Span:
 class Recipe(BaseModel):
     """What to draw and how to label it. The defaults are the paper's setting.
 
-    Stored datasets depend on these defaults, so none may ever change. The manual's tables of keys
-    are made from the list below.
+    The manual's tables of keys are made from the list below.
 
     Attributes:
         name: The dataset's name, which is that of the recipe's file if it has one. The output
@@ -145,8 +150,9 @@ class Recipe(BaseModel):
             `contenders` it does so only for the winner.
         selector: `exhaustive` finds the best of all subsets. `swap` is a local search, for arrays
             that are too large for that.
-        prove: Prove that every label is within this relative gap of the optimum, such as 0.001.
-            0 turns proofs off.
+        prove: `auto` gives each label of an optimising solver a bound, and aims at a gap of 0.1%
+            with a limited effort. A number, such as 0.001, asks for that relative gap with full
+            effort. 0 turns bounds off.
         keep_rates: Store the values of only this many subsets, the best. If it is not set, all
             are stored, which is refused for more than 2^20 subsets. `swap` stores 10.
         shard_rows: The samples in a shard. If it is not set, jaspd chooses it from the size and
@@ -160,6 +166,9 @@ class Recipe(BaseModel):
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    #: The format of its dataset. Those of earlier formats are in `jaspd.recipe.formats`.
+    format_version: ClassVar[int] = 3
 
     name: str = "paper"
     samples: Annotated[int, whole(1, MAX_SAMPLES)] = 200_000
@@ -214,7 +223,7 @@ class Recipe(BaseModel):
     solver_sha256: str | None = None
     restarts: Annotated[str, one_of("restarts rule", RESTARTS)] = "contenders"
     selector: Annotated[str, one_of("selector", SEARCHES)] = "exhaustive"
-    prove: Annotated[float | None, PlainValidator(_gap)] = None
+    prove: Annotated[float | str | None, PlainValidator(_prove)] = AUTO
     keep_rates: Annotated[int, whole(1, MAX_KEPT_SUBSETS)] | None = None
     shard_rows: Annotated[int, whole(1, MAX_SHARD_ROWS)] | None = None
     audit_pairs: Annotated[int, whole(0, 10**5)] | None = None
@@ -242,6 +251,8 @@ class Recipe(BaseModel):
             implied["qos_mbps"] = Span(0.0, 0.0)
         if self.goal.one_receiver and "qos_mbps" not in given:
             implied["qos_mbps"] = Span(0.0, 0.0)
+        if not has_bounds(self.prove, self.labeller):
+            implied["prove"] = None
         if self.snr_db is not None:
             spread = self.snr_span.high - self.snr_span.low
             if self.noise_spread_db not in (0, spread):
@@ -269,7 +280,7 @@ class Recipe(BaseModel):
             listed = getattr(self, key)
             if listed is None:
                 continue
-            if not isinstance(listed, Span) and not most <= len(listed) <= self.user_slots:
+            if not isinstance(listed, Span) and not most <= len(listed) <= self.drawn_users:
                 raise InputError(
                     f"{key} lists {len(listed)} values, but needs one for each of {most} users. "
                     "A range to draw from is written LOW:HIGH."
@@ -299,7 +310,17 @@ class Recipe(BaseModel):
 
     @property
     def user_slots(self) -> int:
-        """max(K, M): the length of each list by user, and the columns of a precoder."""
+        """The length of each list by user: the most users that a sample can have."""
+        return int(self.user_span.high)
+
+    @property
+    def precoder_columns(self) -> int:
+        """One for each stream: a user's, or with one receiver an antenna's."""
+        return self.rf_chains if self.goal.one_receiver else self.user_slots
+
+    @property
+    def drawn_users(self) -> int:
+        """max(K, M). Every sample's random numbers are laid out for so many users."""
         return max(int(self.user_span.high), self.rf_chains)
 
     @property
@@ -352,24 +373,13 @@ class Recipe(BaseModel):
         """What `selector` names."""
         return SEARCHES[self.selector]
 
-    @property
-    def format_version(self) -> int:
-        """The earliest format that can hold its datasets."""
-        # Version 1 has these two keys, but not these uses of them.
-        later = self.channels is None and (self.snr_db is not None or self.pathloss not in LAWS)
-        larger = (
-            self.user_slots > min(self.rf_chains, _VERSION_1_RF_CHAINS)
-            or self.subset_count >= 2**63
-        )
-        return 2 if later or larger or any(map(self.differs, VERSION_2_KEYS)) else 1
-
     def differs(self, key: str) -> bool:
         """Whether a key is not at its default."""
         return bool(getattr(self, key) != Recipe.model_fields[key].default)
 
-    def unused_later_keys(self) -> set[str]:
-        """The keys past format version 1 that are at their defaults, and so are not stored."""
-        return {k for k in VERSION_2_KEYS if not self.differs(k)}
+    def stored_keys(self) -> dict[str, Any]:
+        """What a manifest holds: every key, so that no later default can change a dataset."""
+        return self.model_dump(mode="json")
 
     @property
     def kept_rates(self) -> int | None:
@@ -455,6 +465,7 @@ class Recipe(BaseModel):
             "solver",
         )
         keys = [*main, *(key for key in values if key not in main and values[key] != defaults[key])]
+        values["prove"] = self.prove or 0
         implied = {"qos_mbps": self.min_rate, "noise_spread_db": self.snr_db}
         keys = [key for key in keys if implied.get(key) is None]
         shown = {key: f"{v:g}" if isinstance(v := values[key], float) else v for key in keys}
@@ -471,8 +482,11 @@ class Recipe(BaseModel):
         return spelt_out.model_dump(mode="json", exclude=INCIDENTAL)
 
     def digest(self) -> str:
-        """A hash of `identity`."""
-        return digest_of(self.identity())
+        """A hash of `identity`, and of the rows' sizes wherever those depend on the format."""
+        identity = self.identity()
+        if min(self.user_slots, self.precoder_columns) < self.drawn_users:
+            identity["sizes"] = [self.user_slots, self.precoder_columns]
+        return digest_of(identity)
 
     def replace(self, **keys: Any) -> "Recipe":
         """A checked copy with some keys changed."""
@@ -481,7 +495,7 @@ class Recipe(BaseModel):
 
 def digest_of(identity: dict[str, Any]) -> str:
     """The hash of a recipe's identity. Defaults are left out, so a new key changes no old hash."""
-    defaults = Recipe().identity()
+    defaults = Recipe().identity() | FORMER_DEFAULTS
     changed = {key: value for key, value in identity.items() if value != defaults.get(key)}
     return hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).hexdigest()
 

@@ -12,6 +12,7 @@ from jaspd.precoding.solvers import solver_for
 from jaspd.precoding.users_solver import not_allowed, users_solver
 from jaspd.problem.subsets import MAX_ANTENNAS
 from jaspd.recipe.channel_keys import IN_MEMORY
+from jaspd.recipe.formats import with_every_key
 from jaspd.recipe.keys import Recipe, validate
 from jaspd.recipe.problem_keys import giving_way
 from jaspd.recipe.values import number
@@ -53,6 +54,8 @@ def read_recipe(recipe: RecipeLike = None, **overrides: Any) -> Recipe:
             keys[key] = value
             if key not in overrides:
                 places[key] = f"{path}, line {line}: "
+        if path.name == "manifest.json":
+            keys = with_every_key(keys)
         if isinstance(keys.get("channels"), str) and not _is_placeless(keys["channels"]):
             keys["channels"] = path.parent / os.path.expanduser(keys["channels"])
         for key in CODE_KEYS:

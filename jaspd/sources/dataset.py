@@ -12,7 +12,7 @@ import pyarrow as pa
 from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.errors import InputError
 from jaspd.recipe.channel_keys import DRAWN_KEYS, NO_NETWORK_ESTIMATES
-from jaspd.recipe.keys import VERSION_2_KEYS, Recipe
+from jaspd.recipe.keys import Recipe
 from jaspd.recipe.problem_keys import giving_way
 from jaspd.recipe.reading import RIVALS
 from jaspd.recipe.values import Span
@@ -22,13 +22,13 @@ from jaspd.sources.source import ChannelSource
 from jaspd.store.columns import columns_of
 from jaspd.store.dataset import Dataset, load
 from jaspd.store.rows import Batch
-from jaspd.store.samples import Samples
+from jaspd.store.samples import Samples, resized
 
-#: Keys that tell where the old dataset's channels came from, or how its files were made.
+#: Keys that tell where the old dataset's channels came from, or how it was stored and checked.
 _NOT_INHERITED = {
     *DRAWN_KEYS,
     *("channels", "channels_sha256", "variable", "axes", "conjugate", "snr_db"),
-    *("name", "users", "shard_rows", "audit_pairs"),
+    *("name", "users", "shard_rows", "audit_pairs", "prove"),
 }
 _COLUMNS = ("min_rate", "weights", "csi_error", "distance_m")
 
@@ -100,7 +100,7 @@ def open_dataset(recipe: Recipe) -> ChannelSource:
         if imported.drawn:
             return imported.read(ids)
         inputs = imported.read_true(ids)
-        if recipe.user_slots != old.user_slots and recipe.seed == old.seed:
+        if recipe.drawn_users != old.drawn_users and recipe.seed == old.seed:
             inputs = _with_old_draws(inputs, channels.rows(ids), recipe)
         if recipe.csi_nmse_db is None:
             return inputs
@@ -114,40 +114,34 @@ def _inherited(old: Recipe, recipe: Recipe) -> dict[str, Any]:
     for key in RIVALS.keys() & recipe.model_fields_set:
         if getattr(recipe, key) is not None:
             left_out |= set(RIVALS[key])
-    if recipe.channels_sha256:  # A stored recipe leaves these out when they are at their defaults.
-        left_out |= set(VERSION_2_KEYS)
     if recipe.min_rate is not None:
         left_out |= {"block_cu", "processing_cu"}
     keys = giving_way({k: v for k, v in old if k not in left_out}, given_keys(recipe))
     if recipe.users is None and old.user_slots > old.rf_chains:
         keys["users"] = old.users
-    slots = recipe.model_copy(update=keys).user_slots
+    slots = recipe.model_copy(update=keys).drawn_users
     for key in keys.keys() & {"qos_mbps", "min_rate", "weights"}:
         if not isinstance(keys[key], Span | None):
             keys[key] = keys[key][:slots]
     return keys
 
 
-def _resized(values: FloatArray, slots: int) -> FloatArray:
-    return np.pad(values[:, :slots], ((0, 0), (0, max(0, slots - values.shape[1]))))
-
-
 def _errors(rows: Batch, ids: range, recipe: Recipe) -> FloatArray | None:
     """The variances of the estimates' errors, if the old rows tell each user's mean gain."""
     old, nmse = rows.recipe, nmse_of(recipe, ids)
     if rows.csi_error is not None:
-        return _resized(rows.csi_error, recipe.user_slots) * (nmse / nmse_of(old, ids))
+        return resized(rows.csi_error, recipe.user_slots) * (nmse / nmse_of(old, ids))
     gains = model_gains(old, rows["distance_m"] if old.has_distances else None)
     if gains is None:
         return None
-    return nmse * _resized(np.broadcast_to(gains, rows.weights.shape), recipe.user_slots)
+    return nmse * resized(np.broadcast_to(gains, rows.weights.shape), recipe.user_slots)
 
 
 def _with_old_draws(inputs: Samples, rows: Batch, recipe: Recipe) -> Samples:
     """Keep each user's QoS and weight, which lists of another length would draw anew."""
     old, slots = rows.recipe, recipe.user_slots
     real = np.arange(slots) < inputs.users[:, None]
-    weights, min_rate = (_resized(v, slots) * real for v in (rows.weights, rows.min_rate))
+    weights, min_rate = (resized(v, slots) * real for v in (rows.weights, rows.min_rate))
     if recipe.weights == old.weights:
         inputs = replace(inputs, weights=weights)
     if recipe.min_rate is not None and recipe.min_rate == old.min_rate:

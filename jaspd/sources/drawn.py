@@ -23,7 +23,7 @@ from jaspd.recipe.reading import load_code
 from jaspd.recipe.values import Span
 from jaspd.sources.estimated import estimated
 from jaspd.sources.source import ChannelSource
-from jaspd.store.samples import Samples
+from jaspd.store.samples import Samples, resized
 from jaspd.user_code.function import UserFunction, names_code
 
 #: Where no formula gives the mean gain, it is measured on this many samples of seed 0.
@@ -77,11 +77,11 @@ def _built_in(recipe: Recipe) -> Fading:
 
 
 def _by_formula(model: Callable[..., ComplexArray], recipe: Recipe, ids: range, _: Any) -> Any:
-    return model(recipe.seed, ids, recipe.user_slots, recipe.antennas), None
+    return model(recipe.seed, ids, recipe.drawn_users, recipe.antennas), None
 
 
 def _by_sionna(recipe: Recipe, ids: range, _: Any) -> Any:
-    sizes, large_scale = (recipe.user_slots, recipe.antennas), recipe.pathloss == "3gpp"
+    sizes, large_scale = (recipe.drawn_users, recipe.antennas), recipe.pathloss == "3gpp"
     gains, distance = draw_three_gpp(
         recipe.seed, ids, *sizes, recipe.fading, recipe.carrier_ghz, large_scale
     )
@@ -89,14 +89,14 @@ def _by_sionna(recipe: Recipe, ids: range, _: Any) -> Any:
 
 
 def _by_function(function: UserFunction, recipe: Recipe, ids: range, users: IntArray) -> Any:
-    shape = recipe.user_slots, recipe.antennas
+    shape = recipe.drawn_users, recipe.antennas
     return draw_by_function(function, recipe.seed, ids, users, shape), None
 
 
 def _draw(recipe: Recipe, fading: Fading, ids: range) -> Samples:
     """Draw users, their fading and their places, then the link budget."""
     users = draw_users(recipe, ids)
-    real = np.arange(recipe.user_slots) < users[:, None]
+    real = np.arange(recipe.drawn_users) < users[:, None]
     gains, distance = fading(recipe, ids, users)
     if recipe.pathloss in LAWS:
         distance = _distances(recipe, ids)
@@ -105,12 +105,13 @@ def _draw(recipe: Recipe, fading: Fading, ids: range) -> Samples:
         gains = gains * by_point.repeat(recipe.antennas // by_point.shape[2], axis=2)
     if distance is not None:
         distance = distance * (real if distance.ndim == 2 else real[:, :, None])
-    channel = np.where(real[:, :, None], gains, 0)
+        distance = resized(distance, recipe.user_slots)
+    channel = resized(np.where(real[:, :, None], gains, 0), recipe.user_slots)
     return estimated(recipe, ids, with_budget(recipe, ids, channel, users, distance))
 
 
 def _distances(recipe: Recipe, ids: range) -> FloatArray:
-    seed, users = recipe.seed, recipe.user_slots
+    seed, users = recipe.seed, recipe.drawn_users
     if recipe.access_points is not None:
         return draw_distances(seed, ids, users, recipe.access_points, *recipe.distance_m)
     places = uniforms(seed, Stream.DISTANCE, ids, users)
@@ -130,7 +131,7 @@ def _with_measured_gain(recipe: Recipe, fading: Fading) -> tuple[Recipe, str]:
     """Set the noise for `snr_db`. A gain within three standard errors of 1 is taken as 1."""
     users = np.resize(np.arange(recipe.user_span.low, recipe.user_span.high + 1), _PILOT_SAMPLES)
     gains, _ = fading(recipe.model_copy(update={"seed": 0}), range(len(users)), users)
-    real = np.arange(recipe.user_slots) < users[:, None]
+    real = np.arange(recipe.drawn_users) < users[:, None]
     totals = ((np.abs(gains) ** 2).mean(axis=2) * real).sum(axis=1)
     gain = totals.sum() / users.sum()
     if not 0 < gain < np.inf:
@@ -167,12 +168,17 @@ def with_budget(
 ) -> Samples:
     """Give padded channels the recipe's power, noise, minimum rates and weights."""
     real = np.arange(recipe.user_slots) < users[:, None]
+
+    def by_user(given: Span | tuple[float, ...], stream: Stream) -> FloatArray:
+        values = _values(given, recipe.seed, stream, ids, recipe.drawn_users)
+        return values[:, : recipe.user_slots] * real
+
     if recipe.min_rate is None:
-        qos = _values(recipe.qos_mbps, recipe.seed, Stream.QOS, ids, recipe.user_slots) * real
+        qos = by_user(recipe.qos_mbps, Stream.QOS)
         mbps_per_bit = recipe.mbps_per_bit(users)[:, None]
         min_rate = np.divide(qos, mbps_per_bit, out=np.zeros_like(qos), where=qos > 0)
     else:
-        min_rate = _values(recipe.min_rate, recipe.seed, Stream.QOS, ids, recipe.user_slots) * real
+        min_rate = by_user(recipe.min_rate, Stream.QOS)
     noise = np.full(len(ids), recipe.noise_w)
     if recipe.noise_spread_db:
         offsets = 0.5 - uniforms(recipe.seed, Stream.NOISE, ids, 1)[:, 0]
@@ -184,7 +190,7 @@ def with_budget(
         power=watts(_values(recipe.power_dbm, recipe.seed, Stream.POWER, ids, 1)[:, 0]),
         noise=noise,
         min_rate=min_rate,
-        weights=_values(recipe.weights, recipe.seed, Stream.WEIGHTS, ids, recipe.user_slots) * real,
+        weights=by_user(recipe.weights, Stream.WEIGHTS),
         distance_m=distance_m,
         keywords=recipe.problem_keywords(),
     )

@@ -28,7 +28,7 @@ def own_origins(identity: Mapping[str, Any]) -> set[str]:
 
     Where two datasets have a name in common, samples with the same id have the same channels.
     """
-    keys = Recipe().identity() | dict(identity)
+    keys = dict(identity)
     if keys["channels_sha256"] is None:
         # The draws turn on the number of rows, which is that of the RF chains unless K is more.
         rows = max(keys["rf_chains"], int(span(identity.get("users") or 1, 1, MAX_USERS).high))
@@ -43,7 +43,7 @@ def own_origins(identity: Mapping[str, Any]) -> set[str]:
 
 def origins(recipe: Recipe) -> set[str]:
     """Those names, with the names of each dataset that it was relabelled from, while they last."""
-    return set().union(*(own_origins(each.identity()) for each in _chain(recipe)))
+    return set().union(*({each.digest(), *own_origins(each.identity())} for each in _chain(recipe)))
 
 
 def _chain(recipe: Recipe) -> Iterator[Recipe]:

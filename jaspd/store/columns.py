@@ -18,9 +18,6 @@ from jaspd.selection.searches.solution import Solution
 from jaspd.store.samples import Samples
 from jaspd.store.splits import SPLITS, split_numbers
 
-#: The newest format that this jaspd reads and writes.
-FORMAT_VERSION = 2
-
 
 class Labelled(NamedTuple):
     """Consecutive samples, and what a search found for them."""
@@ -29,6 +26,11 @@ class Labelled(NamedTuple):
     samples: Samples
     found: Solution
 
+    @property
+    def precoder(self) -> ComplexArray:
+        """(samples, rf_chains, streams), in sqrt(W)."""
+        return self.found.best.precoder[:, :, : self.recipe.precoder_columns]
+
 
 @dataclass(frozen=True)
 class Column:
@@ -36,10 +38,10 @@ class Column:
 
     Attributes:
         type: Of one entry, as Arrow names it.
-        shape: Its axes, stored as one flat list: K users with their padding, M RF chains,
-            N antennas, A access points, S subsets, T kept values, or * for a list of any length.
-            Empty for a single value.
-        unit, meaning: For readers who have no jaspd; may name {K}, {M}, {N}, {A} and the
+        shape: Its axes, stored as one flat list: K users with their padding, L streams,
+            M RF chains, N antennas, A access points, S subsets, T kept values, or * for a list of
+            any length. Empty for a single value.
+        unit, meaning: For readers who have no jaspd; may name {K}, {L}, {M}, {N}, {A} and the
             objective's {unit} and {quantity}.
         get: Gives its values from `Labelled`, or names the attribute that has them.
         present: Whether a recipe's rows have it.
@@ -79,8 +81,13 @@ class Column:
 
 
 def _sizes(recipe: Recipe) -> dict[str, Any]:
-    sizes = recipe.user_slots, recipe.rf_chains, recipe.antennas, recipe.access_points
-    return dict(zip("KMNA", sizes, strict=True))
+    return {
+        "K": recipe.user_slots,
+        "L": recipe.precoder_columns,
+        "M": recipe.rf_chains,
+        "N": recipe.antennas,
+        "A": recipe.access_points,
+    }
 
 
 def _split(of: Labelled) -> pa.Array:
@@ -201,12 +208,12 @@ COLUMNS = (
     Column("true_user_rates", "float64", "K", _RATE, "Each user's rate on the true channel",
            lambda of: true_rates(of.recipe.goal, of.samples, _antennas(of), of.found.best.precoder),
            _estimated),
-    Column("precoder_re", "float64", "MK", "√W",
-           "Real part of W, {M} chosen antennas by {K} users, row by row",
-           "found.best.precoder.real"),
-    Column("precoder_im", "float64", "MK", "√W",
+    Column("precoder_re", "float64", "ML", "√W",
+           "Real part of W, {M} chosen antennas by {L} streams, row by row",
+           "precoder.real"),
+    Column("precoder_im", "float64", "ML", "√W",
            "Imaginary part of W. Both parts are zero if there is no label",
-           "found.best.precoder.imag"),
+           "precoder.imag"),
     _values("subset_rates", "S", _RATE,
             "Every subset's sum rate, by label; null where there is none"),
     _values("subset_values", "S", "{unit}",

@@ -55,8 +55,9 @@ class Dataset(Rows):
     """A stored dataset, or one split of it, as `jaspd.load` and `jaspd.generate` return it.
 
     Each array is read when you first use it, and is in order of sample id. Users are padded with
-    zeros to max(K, M). `dataset["name"]` is any column, with NaN for null. `dataset[i]` is one
-    sample, as a dict. A slice, a list of places or a mask gives those rows as a `Batch`.
+    zeros to the recipe's largest K; in formats 1 and 2, to max(K, M). `dataset["name"]` is any
+    column, with NaN for null. `dataset[i]` is one sample, as a dict. A slice, a list of places or
+    a mask gives those rows as a `Batch`.
 
     Attributes:
         recipe: The `Recipe` that decided its rows.

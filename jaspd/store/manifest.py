@@ -10,14 +10,16 @@ from pydantic import (
     BaseModel,
     Field,
     ValidationError,
+    ValidationInfo,
     computed_field,
     field_serializer,
+    field_validator,
     model_validator,
 )
 
 from jaspd.errors import InputError
+from jaspd.recipe.formats import FORMATS, with_every_key
 from jaspd.recipe.keys import Recipe
-from jaspd.store.columns import FORMAT_VERSION
 from jaspd.store.io.storage import Storage
 from jaspd.store.splits import SPLITS
 from jaspd.user_code.function import names_code
@@ -45,7 +47,7 @@ class ShardFile(BaseModel):
 class Shard(BaseModel):
     """The samples [start, stop), with how many have each status and how many subsets failed.
 
-    With `prove`, `counts` also has the labels that are proven, and `worst_gap` the widest gap.
+    With bounds, `counts` also has the labels that are proven, and `worst_gap` the widest gap.
     """
 
     index: int
@@ -117,7 +119,7 @@ class Work(BaseModel):
 class Manifest(BaseModel):
     """Everything about a dataset but its rows."""
 
-    format_version: int
+    format_version: int = Field(ge=1, le=Recipe.format_version)
     complete: bool = False
     recipe: Recipe
     recipe_hash: str
@@ -127,6 +129,13 @@ class Manifest(BaseModel):
     audit: Audit | None = None
     work: Work = Field(default_factory=Work)
     shards: list[Shard] = Field(default=[], repr=False)
+
+    @field_validator("recipe", mode="before")
+    @classmethod
+    def _migrated(cls, keys: Any, known: ValidationInfo) -> Any:
+        if isinstance(keys, dict) and "format_version" in known.data:
+            return FORMATS[known.data["format_version"]].model_validate(with_every_key(keys))
+        return keys
 
     @model_validator(mode="after")
     def _marks_its_code(self) -> Self:
@@ -151,7 +160,7 @@ class Manifest(BaseModel):
 
     @field_serializer("recipe")
     def _as_its_version_has_it(self, recipe: Recipe) -> dict[str, Any]:
-        return recipe.model_dump(mode="json", exclude=recipe.unused_later_keys())
+        return recipe.stored_keys()
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -225,13 +234,13 @@ def _parse(storage: Storage, content: bytes) -> Manifest:
     repair = "Delete it and run the same `jaspd generate` again: sound shards are kept."
     try:
         document: Any = json.loads(content)
-        newer = document["format_version"] > FORMAT_VERSION
+        newer = document["format_version"] > Recipe.format_version
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{where} is damaged, or is not jaspd's. If it is: {repair}") from None
     if newer:
         raise InputError(
             f"{storage} has format version {document['format_version']}, and this jaspd reads up "
-            f"to {FORMAT_VERSION}. Upgrade jaspd."
+            f"to {Recipe.format_version}. Upgrade jaspd."
         )
     try:
         manifest = Manifest.model_validate(document)

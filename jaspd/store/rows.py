@@ -148,7 +148,7 @@ class Rows(ABC):
 
     @cached_property
     def channels(self) -> ComplexArray:
-        """(samples, max(K, M), antennas), as the solver knew them; rows from `users` on are 0."""
+        """(samples, users, antennas), as the solver knew them; rows from `users` on are 0."""
         return self._matrices("channel", self.recipe.user_slots)
 
     @cached_property
@@ -160,7 +160,7 @@ class Rows(ABC):
 
     @cached_property
     def csi_error(self) -> FloatArray | None:
-        """(samples, max(K, M)), the variance of each entry's error; None without `csi_nmse_db`."""
+        """(samples, users), the variance of each entry's error; None without `csi_nmse_db`."""
         return None if self.recipe.csi_nmse_db is None else self["csi_error"]
 
     @cached_property
@@ -180,12 +180,12 @@ class Rows(ABC):
 
     @cached_property
     def min_rate(self) -> FloatArray:
-        """(samples, max(K, M)), each user's minimum rate, in bit/s/Hz."""
+        """(samples, users), each user's minimum rate, in bit/s/Hz."""
         return self["min_rate"]
 
     @cached_property
     def weights(self) -> FloatArray:
-        """(samples, max(K, M)), each user's weight in the objective."""
+        """(samples, users), each user's weight in the objective."""
         return self["weights"]
 
     @cached_property
@@ -213,7 +213,7 @@ class Rows(ABC):
 
     @cached_property
     def precoders(self) -> ComplexArray:
-        """(samples, rf_chains, max(K, M)), antennas by users, in sqrt(W)."""
+        """(samples, rf_chains, users), in sqrt(W); under `capacity`, a column for each stream."""
         return self._matrices("precoder", self.recipe.rf_chains)
 
     @cached_property
@@ -223,9 +223,14 @@ class Rows(ABC):
 
     @cached_property
     def bounds(self) -> FloatArray:
-        """(samples,), with `prove`: no subset and precoder is better. NaN if infeasible."""
+        """(samples,), values that no subset and precoder can beat; NaN if infeasible."""
         if not self.recipe.prove:
-            raise InputError("this dataset has no bounds: it was made without `prove`.")
+            cause = (
+                "without `prove`"
+                if self.recipe.labeller.optimises
+                else "by a baseline or a user's solver"
+            )
+            raise InputError(f"this dataset has no bounds: it was made {cause}.")
         return self["bound"]
 
     @cached_property

@@ -5,9 +5,19 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.problem.problem import Problem
+
+_BY_USER = ("channels", "min_rate", "weights", "distance_m", "csi_error", "true_channels")
+
+
+def resized(values: NDArray[Any], users: int) -> NDArray[Any]:
+    """(samples, any number of users, ...) values, cut or padded with zeros to so many users."""
+    result = np.zeros((len(values), users, *values.shape[2:]), values.dtype)
+    result[:, : values.shape[1]] = values[:, :users]
+    return result
 
 
 def arguments_of(samples: Any) -> dict[str, Any]:
@@ -20,7 +30,7 @@ def arguments_of(samples: Any) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Samples:
-    """Channels with their link budgets, in physical units, zero-padded to max(K, M) users.
+    """Channels with their link budgets, in physical units, zero-padded to the most users.
 
     Attributes:
         sample_ids: (samples,).
@@ -59,6 +69,14 @@ class Samples:
         """The samples at `index`."""
         arrays: dict[str, Any] = {n: v for n, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **{name: values[index] for name, values in arrays.items()})
+
+    def padded(self, users: int) -> "Samples":
+        """The same samples with room for so many users, which must be enough for each of them."""
+        if users == self.channels.shape[1]:
+            return self
+        arrays = {name: getattr(self, name) for name in _BY_USER}
+        changed: dict[str, Any] = {n: resized(v, users) for n, v in arrays.items() if v is not None}
+        return replace(self, **changed)
 
     def arguments(self) -> dict[str, Any]:
         """These samples as keyword arguments of `jaspd.select` and its kin."""

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from jaspd.errors import InputError, RunError
 from jaspd.problem.results import relative_gap
 from jaspd.recipe.keys import Recipe
+from jaspd.selection.proof import gap_of
 from jaspd.store.arrow import to_array
 from jaspd.store.columns import best_column, failure_counts
 from jaspd.store.io.storage import Storage
@@ -107,8 +108,8 @@ class Outcomes:
     """What the manifest says of a shard's rows, gathered a table at a time.
 
     Attributes:
-        counts: Rows by status, failed subsets and, with `prove`, proven labels.
-        worst_gap: With `prove`, the widest gap between a label and its bound.
+        counts: Rows by status, failed subsets and, with bounds, proven labels.
+        worst_gap: With bounds, the widest gap between a label and its bound.
     """
 
     counts: dict[str, int] = field(default_factory=dict)
@@ -121,7 +122,7 @@ class Outcomes:
         if recipe.prove:
             both = (to_array(table[name]) for name in (best_column(recipe), "bound"))
             gaps = relative_gap(*map(recipe.goal.utility, both))
-            counts["proven"] = int((gaps <= recipe.prove).sum())
+            counts["proven"] = int((gaps <= gap_of(recipe.prove)).sum())
             worst = np.fmax.reduce(gaps, initial=self.worst_gap or 0.0)
             self.worst_gap = min(float(worst), 1e300)  # JSON has no infinity.
         self.counts = {name: self.counts.get(name, 0) + (n or 0) for name, n in counts.items()}

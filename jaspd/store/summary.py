@@ -1,6 +1,7 @@
 """A manifest in words."""
 
 from jaspd.progress import duration, size
+from jaspd.selection.proof import AUTO, gap_of
 from jaspd.store.columns import failures_column
 from jaspd.store.manifest import STATUSES, Audit, AuditFinding, AuditGroup, Manifest
 from jaspd.store.splits import SPLITS
@@ -75,11 +76,16 @@ def label_method(manifest: Manifest) -> str:
 
 def proof_summary(manifest: Manifest) -> str:
     """How many labels are proven, and the worst gap."""
-    counts, gap = manifest.counts, manifest.recipe.prove or 0
+    counts, gap = manifest.counts, gap_of(manifest.recipe.prove or 0)
     return (
         f"{counts.get('proven', 0):,} of {counts['solved']:,} labels proven within {100 * gap:g}% "
         f"of the best subset and precoder; worst gap {100 * manifest.worst_gap:.3g}%"
     )
+
+
+def unproven_labels(manifest: Manifest) -> int:
+    """How many labels have no bound within the gap that the recipe aims at."""
+    return manifest.counts["solved"] - manifest.counts.get("proven", 0)
 
 
 def warnings(manifest: Manifest) -> list[str]:
@@ -96,7 +102,8 @@ def warnings(manifest: Manifest) -> list[str]:
             f"the solvers failed on {counts['failed_subsets']:,} subsets: see "
             f"{failures_column(manifest.recipe)}."
         )
-    if manifest.recipe.prove and (unproven := counts["solved"] - counts.get("proven", 0)):
+    # `auto` limits its effort, so its wide gaps are to be expected. `proof_summary` gives them.
+    if manifest.recipe.prove not in (None, AUTO) and (unproven := unproven_labels(manifest)):
         found.append(
             f"the proof stopped short of the gap asked for on {unproven:,} of {counts['solved']:,} "
             "labels. Their rows keep a wider bound."
@@ -137,14 +144,15 @@ def _audit_warning(manifest: Manifest, audit: Audit) -> str:
     elif _notable(audit.winners):
         means = (
             "So some labels fall short of the optimum. `--prove 0.001` replaces those for which it "
-            "finds a better one, and bounds them all."
+            "finds a better one."
         )
-    elif recipe.prove:
+    elif recipe.prove and not unproven_labels(manifest):
         means = "Only subsets that did not win are affected: the labels' bounds still hold."
     else:
+        bound = "The column `bound` says" if recipe.prove else "`--prove auto` bounds"
         means = (
             "No label that was checked fell short, but a subset that did may have "
-            "been the best. `--prove 0.001` bounds how much better any subset can be."
+            f"been the best. {bound} how much better any subset can be."
         )
     return f"the audit found {' and '.join(what)}{where}. {means}"
 

@@ -155,7 +155,7 @@ class Benchmark:
     def markdown(self) -> str:
         """Every table, as in benchmark.md."""
         about = (
-            "Percents are of the proven labels, with 95% intervals, and more is better. Time is "
+            "Percents are of the labels, with 95% intervals, and more is better. Time is "
             "CPU time from a channel to its precoder, in a batch, on one thread. The last columns "
             "are the shifted test sets. The reference is the search that made the labels, and "
             "is not counted among the baselines."

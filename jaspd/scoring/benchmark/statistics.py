@@ -9,8 +9,10 @@ import numpy as np
 
 from jaspd.errors import RunError
 from jaspd.problem.results import relative_gap
+from jaspd.selection.proof import gap_of
 from jaspd.store.dataset import Dataset
 from jaspd.store.rows import Batch
+from jaspd.store.samples import resized
 
 RECORD = Path(__file__).with_name("statistics.json")
 #: Inputs differ between CPUs only in their last bits.
@@ -24,12 +26,13 @@ def statistics_of(dataset: Dataset) -> dict[str, float]:
     """The figures that are recorded. `checksum` changes with any gain's place, sign or phase."""
     rows = Batch(dataset.recipe, dataset.to_arrow())
     problem, goal = rows.problem(), rows.recipe.goal
-    sizes = np.linalg.norm(problem.channel, axis=(1, 2), keepdims=True)
-    pattern = np.exp(1j * np.sqrt(2) * (np.arange(problem.channel.size) ** 2 % 1009))
-    checksum = (problem.channel / sizes).ravel() @ pattern / np.sqrt(len(rows))
+    channel = resized(problem.channel, rows.recipe.drawn_users)  # The same in every format.
+    sizes = np.linalg.norm(channel, axis=(1, 2), keepdims=True)
+    pattern = np.exp(1j * np.sqrt(2) * (np.arange(channel.size) ** 2 % 1009))
+    checksum = (channel / sizes).ravel() @ pattern / np.sqrt(len(rows))
     gaps = relative_gap(goal.utility(rows.values), goal.utility(rows.bounds))
     proven = np.where(
-        rows.feasible, gaps <= (rows.recipe.prove or 0) * (1 + 1e-6), np.isnan(rows.bounds)
+        rows.feasible, gaps <= gap_of(rows.recipe.prove or 0) * (1 + 1e-6), np.isnan(rows.bounds)
     )
     return {
         "samples": len(rows),

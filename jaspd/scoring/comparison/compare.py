@@ -19,7 +19,7 @@ from jaspd.learn.seen import seen_rows
 from jaspd.precoding.solvers import DEFAULT, first_to_solve
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.progress import Progress
-from jaspd.recipe.keys import VERSION_2_KEYS, Recipe
+from jaspd.recipe.keys import Recipe
 from jaspd.scoring.comparison.selector_run import SelectorRun, timed_rows
 from jaspd.scoring.comparison.timing import SDR_USERS, Timing, time_exhaustive
 from jaspd.selection.selectors.baselines import BASELINES
@@ -277,15 +277,11 @@ def _require_fair(
             )
     for source in card.datasets:
         if source.fingerprint != rows.manifest.fingerprint:
-            # An identity leaves out the later keys that are at their defaults.
-            here, defaults = recipe.identity(), Recipe().model_dump(mode="json")
-            there = {key: defaults[key] for key in VERSION_2_KEYS} | source.recipe
-            here |= {key: defaults[key] for key in VERSION_2_KEYS if key not in here}
             differences = [
                 f"{key} {theirs}, not {ours}"
-                for key, ours in here.items()
-                if (theirs := there.get(key, ours)) != ours
+                for key, ours in recipe.identity().items()
+                if (theirs := source.recipe.get(key, ours)) != ours
             ]
-            how = "; ".join(differences) or "the same recipe, at another size"
+            how = "; ".join(differences) or "the same recipe, at another size or in another format"
             notes.append(f"{name} was trained on another dataset, {source.name}: {how}.")
     return notes

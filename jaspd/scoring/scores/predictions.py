@@ -26,7 +26,7 @@ class Predictions:
     Attributes:
         antennas: (samples, shortlist, M), from 0, in the order given; -1s for none. None if only
             precoders were given.
-        precoders: (samples, M or N, max(K, M)), in the unit given; None if there are none.
+        precoders: (samples, M or N, users), in the unit given; None if there are none.
         whole_array: The precoders have a row for each of the N antennas, in order.
         tolerance: How far they may pass a limit.
         reread: (samples, M), the antennas under another reading of what was given, if it has one.
@@ -160,10 +160,11 @@ def _precoders(recipe: Recipe, values: NDArray[Any]) -> ComplexArray:
             f"the objective {recipe.objective} has a fixed precoder, with equal powers. Score "
             "antennas, masks or scores alone."
         )
-    users, slots = int(recipe.user_span.high), recipe.user_slots
+    users = int(recipe.user_span.high)
     values = values[..., None] if values.ndim == 2 and users == 1 else values
     heights = dict.fromkeys((recipe.rf_chains, recipe.antennas))
-    allowed = {(rows, columns) for rows in heights for columns in (users, slots)}
+    # Formats 1 and 2 pad precoders to max(K, M) columns.
+    allowed = {(rows, columns) for rows in heights for columns in (users, recipe.drawn_users)}
     if values.shape[1:] not in allowed:
         hint = " These look transposed: swap the last two axes." * (values.shape[:0:-1] in allowed)
         parts = " Join the real and imaginary parts." * (values.ndim == 4 and 2 in values.shape)
@@ -174,4 +175,10 @@ def _precoders(recipe: Recipe, values: NDArray[Any]) -> ComplexArray:
         )
     precoders = numbers("precoders", values, np.complex128)
     require("precoders", precoders, np.abs(precoders) < 1e100, "below 1e100")
-    return np.pad(precoders, ((0, 0), (0, 0), (0, slots - values.shape[2])))
+    slots = recipe.user_slots
+    if precoders[:, :, slots:].any():
+        raise InputError(
+            f"precoders has {values.shape[2]} columns, but the dataset has at most {users} users. "
+            f"Give the first {users} alone, or leave the others zero."
+        )
+    return np.pad(precoders[:, :, :slots], ((0, 0), (0, 0), (0, max(0, slots - values.shape[2]))))

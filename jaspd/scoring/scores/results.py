@@ -72,7 +72,7 @@ class Score:
 
     @property
     def percent_of_bound(self) -> float | None:
-        """As `percent`, of the bound on the global optimum; None without `prove`."""
+        """As `percent`, of the bound on the global optimum; None if the dataset has none."""
         return None if self.bounds is None else float(self._against(self.bounds).percent[0])
 
     @property

@@ -103,8 +103,9 @@ def open_points(
     for value in values:
         text = getattr(value, "__name__", None) or str(value)
         try:
-            # No rates are stored, so the limit on storing them does not apply.
-            source, function = open_given(recipe, {"keep_rates": 1, **keys, key: value}, allow_code)
+            # No rates are stored, so the limit on storing them does not apply. Nor are any bounds.
+            at_point = {"keep_rates": 1, "prove": 0, **keys, key: value}
+            source, function = open_given(recipe, at_point, allow_code)
             stack.callback(source.close)
             settled, solver = load_solver(source.recipe, allow_code, function)
         except InputError as error:
@@ -124,7 +125,7 @@ def _with_shared_fading(points: list[Point]) -> list[Point]:
     Any other key leaves the random numbers as they are.
     """
     first = points[0].recipe
-    sizes = {(point.recipe.user_slots, point.recipe.antennas) for point in points}
+    sizes = {(point.recipe.drawn_users, point.recipe.antennas) for point in points}
     users, antennas = map(max, zip(*sizes, strict=True))
     one_array = all(size[1] == antennas for size in sizes)
     nests = one_array or (first.fading in _LINEAR and first.access_points is None)

@@ -10,6 +10,7 @@ from jaspd.problem.objectives.objective import Objective
 from jaspd.problem.problem import Problem
 from jaspd.problem.results import relative_gap
 from jaspd.selection.certify import Certificate, certificate
+from jaspd.selection.proof import AUTO
 from jaspd.store.columns import best_column
 from jaspd.store.dataset import Dataset
 from jaspd.store.rows import Batch
@@ -66,7 +67,9 @@ def _scores(proof: Certificate, goal: Objective) -> tuple[FloatArray, FloatArray
 def _certify_row(row: Batch, random: np.random.Generator, gap: float, effort: int) -> LabelGap:
     recipe, goal, sample = row.recipe, row.recipe.goal, int(row.sample_ids[0])
     problem, stored = row.problem(), goal.utility(row.values)
-    joint = certificate(problem, recipe.rf_chains, gap, effort, at_any_size=bool(recipe.prove))
+    # Take on as many subsets as the dataset's own proof did.
+    at_any_size = recipe.search.exhaustive if recipe.prove == AUTO else bool(recipe.prove)
+    joint = certificate(problem, recipe.rf_chains, gap, effort, at_any_size=at_any_size)
     lower, upper = _scores(joint, goal)
     own = upper
     faults = list(_other_faults(row, problem, random, gap, min(effort, _OTHERS_EFFORT)))

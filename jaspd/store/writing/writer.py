@@ -18,6 +18,7 @@ from jaspd.store.manifest import MANIFEST, Manifest, Shard, read_manifest
 from jaspd.store.shards import SHARD_NAME, damaged_shards, unlisted_files
 from jaspd.store.subset_table import SUBSETS, is_table_of, stored_table, subset_table
 from jaspd.store.writing.pieces import pack_piece, staged_pieces
+from jaspd.store.writing.resuming import recipe_of_shard, resumed_manifest
 from jaspd.store.writing.salvage import not_ours, orphaned_shards, salvaged_rows
 
 #: For how long a run waits for object storage that has stopped answering.
@@ -55,11 +56,14 @@ def starting_manifest(storage: Storage, recipe: Recipe, default_shard_rows: int)
             raise not_ours(storage, name)
     # A run that stored nothing does not bind the next to its recipe.
     if found and (found.shards or unlisted or staged_pieces(storage)):
-        manifest = _resumed(storage, found, recipe)
+        manifest = resumed_manifest(storage, found, recipe)
     else:
+        if unlisted:
+            recipe = recipe_of_shard(recipe, storage.read(unlisted[0]))
         old_rows = max(map(len, orphaned_shards(storage, recipe, unlisted)), default=0)
         whole_shards = old_rows if old_rows < recipe.samples else 0
-        recipe = recipe.replace(shard_rows=recipe.shard_rows or whole_shards or default_shard_rows)
+        shard_rows = recipe.shard_rows or whole_shards or default_shard_rows
+        recipe = recipe.model_copy(update={"shard_rows": shard_rows})
         manifest = Manifest(
             format_version=recipe.format_version, recipe=recipe, recipe_hash=recipe.digest()
         )
@@ -70,32 +74,6 @@ def starting_manifest(storage: Storage, recipe: Recipe, default_shard_rows: int)
                 f"{storage.address(SUBSETS)} is not this dataset's table of subsets, which would "
                 "replace it. Move it away, or choose another --out."
             )
-    return manifest
-
-
-def _resumed(storage: Storage, manifest: Manifest, recipe: Recipe) -> Manifest:
-    stored = manifest.recipe
-    had, wants = stored.identity(), recipe.identity()
-    if had["solver"] == wants["solver"] and had["solver_sha256"] != wants["solver_sha256"]:
-        raise InputError(
-            f"the source of the solver {wants['solver']} has changed since it labelled {storage}. "
-            "Put the original back to resume, or choose another --out."
-        )
-    if recipe.shard_rows is not None:
-        had["shard_rows"], wants["shard_rows"] = stored.shard_rows, recipe.shard_rows
-    # A goal that was set too high can be lowered again, as long as no stored row is dropped.
-    if recipe.samples < (reached := max((shard.stop for shard in manifest.shards), default=0)):
-        had["samples"], wants["samples"] = f"{reached} already", recipe.samples
-    if changes := [
-        f"{key} is {had[key]}, not {wants[key]}" for key in had if had[key] != wants[key]
-    ]:
-        raise InputError(
-            f"{storage} holds a dataset whose {'; '.join(changes)}. A dataset can only be resumed "
-            "or given more samples: choose another --out."
-        )
-    manifest.recipe = recipe.replace(shard_rows=stored.shard_rows)
-    manifest.complete &= manifest.counts["samples"] == recipe.samples
-    manifest.complete &= recipe.audit_pairs in (None, 0, stored.audit_pairs)
     return manifest
 
 

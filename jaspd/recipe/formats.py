@@ -1,0 +1,67 @@
+"""The migration of what formats 1 and 2 stored: datasets' recipes, and those in models' cards."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from jaspd.recipe.keys import Recipe
+
+#: The keys that format 2 added. Formats 1 and 2 leave each out where it has this value.
+_LEFT_OUT: dict[str, Any] = {
+    "objective": "sum-rate",
+    "prove": None,
+    "solver_sha256": None,
+    "min_rate": None,
+    "noise_spread_db": 0.0,
+    "fading": "rayleigh",
+    "fading_sha256": None,
+    "paths": None,
+    "aperture": None,
+    "antenna_power_dbm": None,
+    "group_size": 1,
+    "circuit_power_w": None,
+    "amplifier_efficiency": 1.0,
+    "csi_nmse_db": None,
+    "access_points": None,
+    "observed_antennas": None,
+}
+
+
+class Format2Recipe(Recipe):
+    """The recipe of a dataset of format 2, whose rows are padded to max(K, M) users."""
+
+    format_version: ClassVar[int] = 2
+
+    @property
+    def user_slots(self) -> int:
+        """max(K, M): the length of each list by user."""
+        return self.drawn_users
+
+    @property
+    def precoder_columns(self) -> int:
+        """max(K, M), under every objective."""
+        return self.drawn_users
+
+    def stored_keys(self) -> dict[str, Any]:
+        """The keys as this format has them, so that the release which wrote it still opens it."""
+        keys = super().stored_keys()
+        return {k: v for k, v in keys.items() if k not in _LEFT_OUT or v != _LEFT_OUT[k]}
+
+
+class Format1Recipe(Format2Recipe):
+    """The recipe of a dataset of format 1, which has none of the keys that format 2 added."""
+
+    format_version: ClassVar[int] = 1
+
+
+#: The kind of recipe that each format version has.
+FORMATS = {kind.format_version: kind for kind in (Format1Recipe, Format2Recipe, Recipe)}
+
+
+def with_every_key(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored recipe's keys, and those that its format left out."""
+    return {**stored, **{key: value for key, value in _LEFT_OUT.items() if key not in stored}}
+
+
+def in_format(recipe: Recipe, version: int) -> Recipe:
+    """The same keys, for a dataset of this format version."""
+    return FORMATS[version].model_construct(set(recipe.model_fields_set), **dict(recipe))
