@@ -81,4 +81,4 @@ def test_an_objective(monkeypatch, tmp_path, keep_rates):
     assert np.array_equal(dataset.labels, np.argmin(delays, axis=0))
     np.testing.assert_allclose(dataset["value"], np.min(delays, axis=0))
     assert np.array_equal(jaspd.select(rf_chains=2, **given).label, dataset.labels)
-    assert dataset.manifest.format_version == 2
+    assert dataset.manifest.format_version == 3

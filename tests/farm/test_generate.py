@@ -225,7 +225,7 @@ def test_an_address_where_nothing_listens_is_refused_at_once(tmp_path):
 def test_labels_are_those_of_the_first_release(stored, name):
     dataset, recorded = jaspd.load(stored(**RECIPES[name])), np.load(FIXTURES / "recorded.npz")
     assert dataset.manifest.fingerprint == recorded[f"{name}.fingerprint"].astype(str)
-    assert dataset.manifest.format_version == 1
+    assert dataset.manifest.format_version == 3
     assert np.array_equal(dataset["status"], recorded[f"{name}.status"].astype(str))
     # A label may have been corrected, but only to a better one.
     same = ~(dataset.sum_rates > recorded[f"{name}.sum_rate"] * (1 + 1e-6))

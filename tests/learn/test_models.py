@@ -103,7 +103,7 @@ def test_no_damage_to_a_file_changes_its_scores_unnoticed(tmp_path):
 @pytest.mark.parametrize(
     ("card", "message"),
     [
-        ({"format_version": 3}, "model format 3.*Upgrade jaspd"),
+        ({"format_version": 4}, "model format 4.*Upgrade jaspd"),
         ({"kind": "forest"}, "kind 'forest'"),
         ({"kind": "lightgbm"}, "is no lightgbm model"),
         ({"kind": "ibrahim"}, "is no ibrahim model"),

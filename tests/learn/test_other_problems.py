@@ -35,7 +35,7 @@ def test_a_model_is_trained_and_scored_as_it_selects_or_is_refused(made, name, k
     jaspd.train(path, kind, out, epochs=2, quiet=True, **small)
     model, rows = jaspd.load_model(out), jaspd.load(path, "test")
     assert model.card.objective == rows.recipe.objective
-    assert model.card.format_version == (1 if name in ("no selection", "past 2^63") else 2)
+    assert model.card.format_version == 3
     chosen = jaspd.select(
         rf_chains=rows.recipe.rf_chains, **rows.arguments(), selector=model, shortlist=3
     )

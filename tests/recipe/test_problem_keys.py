@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import jaspd
-from jaspd.farm.job import open_job
 from jaspd.recipe.reading import read_recipe
 
 EFFICIENCY = {"objective": "energy-efficiency", "circuit_power_w": 1}
@@ -43,29 +42,6 @@ def test_a_later_key_drops_those_that_it_leaves_with_no_effect():
     assert read_recipe("energy-efficiency", objective="max-min").circuit_power_w is None
     assert read_recipe("cell-free", antenna_power_dbm="none").group_size == 1
     assert read_recipe("cell-free", antenna_power_dbm=20).group_size == 2
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {"users": 5},
-        {"antennas": 17, "rf_chains": 17},
-        {"antennas": 128, "rf_chains": 16, "selector": "swap"},
-        {"csi_nmse_db": -10},
-        {"antenna_power_dbm": 20},
-        {"access_points": 2},
-    ],
-)
-def test_what_version_1_cannot_hold_has_version_2(keys):
-    assert read_recipe(keys).format_version == 2
-
-
-@pytest.mark.parametrize(
-    ("keys", "gap"),
-    [({"objective": "min-power"}, 0.001), (EFFICIENCY, None), ({"antenna_power_dbm": 25}, None)],
-)
-def test_a_built_in_proof_gives_way_where_it_is_slow(keys, gap):
-    assert open_job("paper", keys, False)[0].recipe.prove == gap
 
 
 @pytest.mark.parametrize(

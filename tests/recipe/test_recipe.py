@@ -15,7 +15,7 @@ def written(tmp_path):
 
 
 def test_the_paper_recipe_is_the_default():
-    assert read_recipe("paper").model_dump() == Recipe(prove=0.001).model_dump()
+    assert read_recipe("paper").model_dump() == Recipe().model_dump()
     assert read_recipe("low-snr").noise_w == pytest.approx(1e-8)
     assert read_recipe("paper-sdr").solver == "sdr"
 
@@ -161,7 +161,20 @@ def test_a_flag_displaces_the_key_that_set_the_same_thing():
 @pytest.mark.parametrize(
     "keys", [{"snr_db": 5}, {"pathloss": "none"}, {"min_rate": 0}, {"fading": "cdl-a"}]
 )
-def test_what_the_first_format_lacks_needs_the_second(keys):
+def test_a_recipe_keeps_its_hash_through_json(keys):
     recipe = read_recipe(**keys)
-    assert (Recipe().format_version, recipe.format_version) == (1, 2)
     assert Recipe.model_validate_json(recipe.model_dump_json()).digest() == recipe.digest()
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("auto", "auto"), (" AUTO", "auto"), ("1e-3", 0.001), ("0", None), ("None", None)],
+)
+def test_prove_is_auto_a_gap_or_none(text, value):
+    assert read_recipe(prove=text).prove == value
+
+
+@pytest.mark.parametrize("value", ["0.1%", "off", "0,001", "", True, -1, 5])
+def test_any_other_prove_is_refused(value):
+    with pytest.raises(InputError, match=r"prove: must be auto, a relative gap .* or 0"):
+        read_recipe(prove=value)

@@ -125,7 +125,7 @@ def test_wrong_names_are_refused(stored, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["every-rate", "top-rates"])
-def test_format_1_still_opens_and_is_still_made(name, stored):
+def test_format_1_opens_and_its_rows_are_still_made(name, stored):
     path = Path(__file__).parents[1] / "fixtures/format-1" / name
     assert jaspd.verify(path) == []
     old = jaspd.load(path)
