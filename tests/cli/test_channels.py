@@ -133,7 +133,7 @@ def test_the_usual_setting_takes_one_line(cli, tmp_path):
     flags = "--antennas 16 --rf-chains 6 --users 4 --snr-db 10 --samples 2 --set audit_pairs=0"
     assert cli("generate", "rayleigh", *flags.split(), "--out", tmp_path).code == 0
     dataset = jaspd.load(tmp_path)
-    assert dataset.channels.shape == (2, 6, 16)
+    assert dataset.channels.shape == (2, 4, 16)
     assert dataset.power / dataset.noise == pytest.approx(10)
     assert dataset["effective_mbps"] == pytest.approx(dataset.sum_rates)
     assert "distance_m" not in dataset.to_arrow().column_names

@@ -71,14 +71,15 @@ def test_the_last_unit_of_a_vast_search_takes_bounded_memory():
 
 
 def test_a_long_job_names_only_the_options_that_save_time():
-    def warning(**keys):
-        return time_warning(read_recipe(rf_chains=8, **keys), 1e8, 2)
+    def warning(prove=0, **keys):
+        return time_warning(read_recipe(rf_chains=8, prove=prove, **keys), 1e8, 2)
 
     assert "--keep-rates 10, --selector swap" in warning(antennas=20)
     assert "--samples, --selector swap" in warning(antennas=64, keep_rates=10)
     assert "--samples, --solver dual, --selector swap" in warning(antennas=20, solver="sdr")
     assert warning(antennas=64, selector="swap").endswith("Cheaper: fewer --samples.")
-    assert cheaper_options(read_recipe()) == "fewer --samples"
+    assert "--prove 0" in warning("auto", antennas=64, selector="swap")
+    assert cheaper_options(read_recipe(prove=0)) == "fewer --samples"
 
 
 def test_a_job_too_big_for_the_disk_names_the_options_that_save_room(tmp_path):

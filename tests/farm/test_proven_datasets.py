@@ -166,7 +166,7 @@ def test_a_wide_gap_under_auto_is_a_figure_and_no_warning(tmp_path, cli):
 
 
 def test_the_cost_of_auto_is_limited():
-    keys = {"antennas": 64, "rf_chains": 8, "users": 8, "selector": "swap"}
+    keys = {"antennas": 10, "rf_chains": 8, "users": 8}
     none, auto, full = (
         costs.sample_seconds(read_recipe("rayleigh", prove=prove, **keys))
         for prove in (0, "auto", 0.001)
@@ -192,4 +192,6 @@ def test_a_relabelling_with_no_proofs_is_regenerated_with_none(stored, tmp_path)
 def test_a_relabelling_does_not_inherit_prove(stored, tmp_path):
     baseline = generate(None, tmp_path / "zf", channels=stored(**KEYS), solver="zf")
     assert baseline.recipe.prove is None
-    assert generate(None, tmp_path / "dual", channels=baseline, solver="dual").recipe.prove == "auto"
+    assert (
+        generate(None, tmp_path / "dual", channels=baseline, solver="dual").recipe.prove == "auto"
+    )

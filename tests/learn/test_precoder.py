@@ -81,7 +81,7 @@ def test_a_precoder_and_a_selector_are_not_taken_for_each_other(saved):
 
 def test_a_precoder_of_format_2_opens_and_answers_as_it_did():
     precoder = load_precoder(FIXTURES / "model-format-2/learned-precoder")
-    assert (precoder.card.format_version, precoder.objective) == (3, "energy-efficiency")
+    assert (precoder.card.format_version, precoder.objective) == (2, "energy-efficiency")
     places = np.arange(12.0).reshape(3, 4)
     channel = np.cos(places**2) + 1j * np.sin(3 * places)
     given = {"power": 1, "noise": 0.1, "weights": [1, 1.5, 2], "circuit_power": 1}

@@ -196,7 +196,8 @@ NETWORK = {"access_points": 2, "group_size": 2, "antenna_power_dbm": 25}
 @pytest.mark.parametrize(
     ("keys", "said", "unsaid"),
     [
-        ({}, ["locally optimal", "The problem is that of"], ["whom to serve"]),
+        ({}, ["10 of 10 labels proven", "The problem is that of"], ["whom to serve", "be loose"]),
+        ({"prove": 0}, ["locally optimal"], ["labels proven"]),
         ({"solver": "mrt"}, ["a better precoder may exist"], ["locally optimal"]),
         ({"users": 3}, ["whom to serve"], []),
         ({"users": 3, "qos_mbps": 0.1}, [], ["whom to serve"]),

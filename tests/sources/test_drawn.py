@@ -25,7 +25,7 @@ def test_the_papers_samples():
 def test_minimum_rates_and_weights_are_listed_or_drawn_for_each_user():
     recipe = read_recipe(users=3, qos_mbps=[0, 0.97, 1.94], weights="1:3", bandwidth_mhz=2)
     inputs = draw_inputs(recipe, range(2000))
-    np.testing.assert_allclose(inputs.min_rate, [[0, 0.5, 1, 0]] * 2000)
+    np.testing.assert_allclose(inputs.min_rate, [[0, 0.5, 1]] * 2000)
     assert np.quantile(inputs.weights[:, :3], [0, 0.5, 1]) == pytest.approx([1, 2, 3], abs=0.05)
     assert abs(np.corrcoef(inputs.weights[:, :2].T)[0, 1]) < 0.07
 

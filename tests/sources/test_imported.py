@@ -51,7 +51,7 @@ def test_padding_gives_each_sample_its_users_and_is_left_out_of_the_snr(source):
     inputs = opened.read(range(3, 20))
     assert opened.recipe.users == (1, 3)
     assert np.array_equal(inputs.users, users[3:20])
-    assert np.array_equal(inputs.channels, channels[3:20, :4, :5])
+    assert np.array_equal(inputs.channels, channels[3:20, :3, :5])
     gain = np.sum(abs(channels[..., :5]) ** 2) / (5 * users.sum())
     assert gain * inputs.power / inputs.noise == pytest.approx(100, rel=1e-10)
     assert not warnings_of(opened)

@@ -48,7 +48,7 @@ def test_a_sound_dataset_passes(scratch_copy, cli):
         (setting("power_w", 5, lambda old: old * 0.99999), "exceeds the power budget"),
         (setting("min_rate", (5, 1), 40.0), "misses a user's QoS"),
         (setting("channel_re", 5, lambda old: -old), "sum_rate is not its precoder's"),
-        (setting("channel_re", (5, 31), 1e-3), "padding is not zero"),
+        (setting("users", 5, 1), "padding is not zero"),
         (setting("channel_im", (5, 0), np.nan), "not finite"),
         (setting("precoder_im", 5, np.nan), "exceeds the power budget"),
         (setting("label", 5, lambda old: (old + 1) % 70), "antennas are not its label's"),

@@ -23,3 +23,4 @@ RECIPES = {
     "dc": {"samples": 10, "solver": "dc", **SMALL},
     "sdr-swap": {"samples": 4, "solver": "sdr", "selector": "swap", **SMALL},
 }
+RECIPES = {name: keys | {"prove": 0} for name, keys in RECIPES.items()}  # That release had none.
