@@ -172,7 +172,7 @@ def test_the_cost_of_auto_is_limited():
         for prove in (0, "auto", 0.001)
     )
     assert none < auto <= 11 * none < full
-    assert costs.default_shard_rows(read_recipe()) == 20_000
+    assert costs.default_shard_rows(read_recipe()) == 10_000
 
 
 def test_what_cannot_be_done_is_refused_before_any_work(tmp_path):
