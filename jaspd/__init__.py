@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jaspd import nn as nn
     from jaspd import testing as testing
+    from jaspd.channel_files import read_channels as read_channels
     from jaspd.errors import InputError as InputError
     from jaspd.errors import RunError as RunError
     from jaspd.farm.generate import generate as generate
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from jaspd.learn.model import Model as Model
     from jaspd.learn.model_files import load_model as load_model
     from jaspd.learn.train import train as train
+    from jaspd.precoding import dc as dc
+    from jaspd.precoding import sdr as sdr
+    from jaspd.precoding.baselines import wmmse as wmmse
     from jaspd.precoding.precode import precode as precode
     from jaspd.problem.labels import antennas_to_labels as antennas_to_labels
     from jaspd.problem.labels import antennas_to_masks as antennas_to_masks
@@ -26,9 +30,9 @@ if TYPE_CHECKING:
     from jaspd.problem.problem import Problem as Problem
     from jaspd.problem.results import Measurement as Measurement
     from jaspd.problem.results import Precoding as Precoding
+    from jaspd.problem.samples import Samples as Samples
     from jaspd.publish.folder import Published as Published
     from jaspd.publish.folder import publish_dataset as publish_dataset
-    from jaspd.radio.files import read_channels as read_channels
     from jaspd.recipe.keys import Recipe as Recipe
     from jaspd.scoring.benchmark.results import Benchmark as Benchmark
     from jaspd.scoring.benchmark.run import benchmark as benchmark
@@ -51,7 +55,6 @@ if TYPE_CHECKING:
     from jaspd.store.dataset import load as load
     from jaspd.store.export import export as export
     from jaspd.store.rows import Batch as Batch
-    from jaspd.store.samples import Samples as Samples
 
 __version__ = "0.1.0"
 
@@ -71,7 +74,7 @@ _HOMES = {
     "Published": "publish.folder",
     "Recipe": "recipe.keys",
     "RunError": "errors",
-    "Samples": "store.samples",
+    "Samples": "problem.samples",
     "Score": "scoring.scores.results",
     "Selection": "selection.select",
     "Sweep": "scoring.sweep.result",
@@ -92,7 +95,7 @@ _HOMES = {
     "precode": "precoding.precode",
     "publish_dataset": "publish.folder",
     "prepare": "selection.prepare",
-    "read_channels": "radio.files",
+    "read_channels": "channel_files",
     "score": "scoring.scores.score",
     "select": "selection.select",
     "subset_rates": "selection.subset_rates",
@@ -100,12 +103,19 @@ _HOMES = {
     "train": "learn.train",
     "verify": "store.checks.verify",
 }
+_MODULES = {
+    "dc": "precoding.dc",
+    "nn": "nn",
+    "sdr": "precoding.sdr",
+    "testing": "testing",
+    "wmmse": "precoding.baselines.wmmse",
+}
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("nn", "testing"):
-        return import_module(f"jaspd.{name}")
+    if name in _MODULES:
+        return import_module(f"jaspd.{_MODULES[name]}")
     if name not in _HOMES:
         raise AttributeError(f"module 'jaspd' has no attribute {name!r}")
     return globals().setdefault(name, getattr(import_module(f"jaspd.{_HOMES[name]}"), name))

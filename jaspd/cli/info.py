@@ -38,8 +38,8 @@ def _dataset_info(path: str, as_json: bool) -> None:
 
 
 def _file_info(path: Path, as_json: bool) -> None:
+    from jaspd.channel_files.contents import as_document, describe, list_file
     from jaspd.errors import InputError
-    from jaspd.radio.files.contents import as_document, describe, list_file
 
     listing = list_file(path)
     if not listing.candidates():

@@ -166,7 +166,7 @@ def _write(out: str, source: "ChannelSource", results: "Iterator[Labelled]") -> 
     """The arrays have the names and layout that `jaspd export` gives them."""
     import numpy as np
 
-    from jaspd.radio.files.channel_file import blocks
+    from jaspd.channel_files.channel_file import blocks
     from jaspd.store.columns import columns_of
     from jaspd.store.export import for_matlab
     from jaspd.store.io.array_files import Streamed, streamed, write_arrays

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from jaspd.farm.plan import Unit
 from jaspd.precoding.solver import Solver
+from jaspd.problem.samples import Samples
 from jaspd.problem.subsets import Subsets
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.choice import search_for
@@ -15,7 +16,6 @@ from jaspd.sources.drawn import draw_inputs
 from jaspd.store.arrow import to_array, to_table
 from jaspd.store.columns import Labelled, columns_of, schema_for, values_column
 from jaspd.store.rows import Batch
-from jaspd.store.samples import Samples
 
 
 def label_unit(

@@ -8,10 +8,10 @@ import pyarrow as pa
 from jaspd.farm.label import join_units, label_unit
 from jaspd.farm.plan import Unit
 from jaspd.precoding.solver import Solver
+from jaspd.problem.samples import Samples
 from jaspd.recipe.keys import Recipe
 from jaspd.store.io.storage import Storage
 from jaspd.store.manifest import Shard
-from jaspd.store.samples import Samples
 from jaspd.store.shards import from_parquet, pack_shard
 from jaspd.store.writing.pieces import Piece, pack_piece
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from jaspd.arrays import BoolArray, ComplexArray, IntArray
+from jaspd.channel_files.channel_file import blocks
 from jaspd.learn.card import TrainedOn
 from jaspd.learn.evaluation import stream
 from jaspd.radio.fading import OWN_FADINGS
-from jaspd.radio.files.channel_file import blocks
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import read_recipe
 from jaspd.sources.drawn import open_drawn

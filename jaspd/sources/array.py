@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from jaspd.arrays import as_numpy
+from jaspd.channel_files import ChannelFile
+from jaspd.channel_files.axes import AXES, parse_axes
+from jaspd.channel_files.tree import Array
 from jaspd.errors import InputError
-from jaspd.radio.files import ChannelFile
-from jaspd.radio.files.axes import AXES, parse_axes
-from jaspd.radio.files.tree import Array
 from jaspd.recipe.channel_keys import IN_MEMORY
 from jaspd.recipe.keys import Recipe
 from jaspd.sources.file import fit_file

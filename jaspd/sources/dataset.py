@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.errors import InputError
+from jaspd.problem.samples import Samples, resized
 from jaspd.recipe.channel_keys import DRAWN_KEYS, NO_NETWORK_ESTIMATES
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.problem_keys import giving_way
@@ -22,7 +23,6 @@ from jaspd.sources.source import ChannelSource
 from jaspd.store.columns import columns_of
 from jaspd.store.dataset import Dataset, load
 from jaspd.store.rows import Batch
-from jaspd.store.samples import Samples, resized
 
 #: Keys that tell where the old dataset's channels came from, or how it was stored and checked.
 _NOT_INHERITED = {

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaspd.arrays import ComplexArray, FloatArray, IntArray
 from jaspd.errors import InputError
+from jaspd.problem.samples import Samples, resized
 from jaspd.radio.cell_free import draw_distances
 from jaspd.radio.fading import SCENARIOS, THREE_GPP
 from jaspd.radio.fading.jakes import correlation_root, draw_jakes
@@ -23,7 +24,6 @@ from jaspd.recipe.reading import load_code
 from jaspd.recipe.values import Span
 from jaspd.sources.estimated import estimated
 from jaspd.sources.source import ChannelSource
-from jaspd.store.samples import Samples, resized
 from jaspd.user_code.function import UserFunction, names_code
 
 #: Where no formula gives the mean gain, it is measured on this many samples of seed 0.

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from jaspd.arrays import FloatArray
+from jaspd.problem.samples import Samples
 from jaspd.radio.estimates import draw_estimate, draw_nmse
 from jaspd.radio.pathloss import pathloss_db
 from jaspd.recipe.keys import Recipe
-from jaspd.store.samples import Samples
 
 
 def nmse_of(recipe: Recipe, ids: range) -> FloatArray:

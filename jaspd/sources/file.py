@@ -7,15 +7,15 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from jaspd.channel_files import ChannelFile, open_channels
+from jaspd.channel_files.contents import counted
+from jaspd.channel_files.patterns import changed, is_pattern, stamp
 from jaspd.errors import InputError
-from jaspd.radio.files import ChannelFile, open_channels
-from jaspd.radio.files.contents import counted
-from jaspd.radio.files.patterns import changed, is_pattern, stamp
+from jaspd.problem.samples import Samples
 from jaspd.recipe.channel_keys import DRAWN_KEYS
 from jaspd.recipe.keys import SNR_POWER_DBM, Recipe
 from jaspd.sources.imported import fit, fit_sizes, given_keys, refuse_drawn_keys
 from jaspd.sources.source import ChannelSource
-from jaspd.store.samples import Samples
 
 
 def open_file(recipe: Recipe) -> ChannelSource:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from jaspd.arrays import ComplexArray, IntArray
+from jaspd.channel_files.channel_file import blocks
 from jaspd.errors import InputError
+from jaspd.problem.samples import Samples
 from jaspd.problem.subsets import MAX_ANTENNAS, MAX_RF_CHAINS, MAX_USERS, Subsets
-from jaspd.radio.files.channel_file import blocks
 from jaspd.radio.link import mean_watts, watts
 from jaspd.radio.streams import Stream, uniforms
 from jaspd.recipe.channel_keys import DRAWN_KEYS
@@ -25,7 +26,6 @@ from jaspd.sources.statistics import (
     heard_users,
     unpadded_users,
 )
-from jaspd.store.samples import Samples
 
 #: A mean SNR outside this range, in dB, is more likely a mistake of scale than a study.
 PLAUSIBLE_SNR_DB = Span(-20, 70)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from jaspd.errors import InputError
+from jaspd.problem.samples import Samples
 from jaspd.progress import say
 from jaspd.recipe.channel_keys import IN_MEMORY
 from jaspd.recipe.keys import SNR_POWER_DBM, Recipe
@@ -22,7 +23,6 @@ from jaspd.sources.drawn import open_drawn
 from jaspd.sources.file import open_file
 from jaspd.sources.source import ChannelSource
 from jaspd.store.dataset import Dataset
-from jaspd.store.samples import Samples
 from jaspd.user_code.function import UserFunction, names_code, user_function
 
 #: For each source: whether a recipe's `channels` is for it, and how to open it. The first counts.

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from jaspd.problem.samples import Samples
 from jaspd.recipe.keys import Recipe
-from jaspd.store.samples import Samples
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from jaspd.arrays import BoolArray, ComplexArray, IntArray
+from jaspd.channel_files.channel_file import blocks
 from jaspd.problem.subsets import MAX_USERS
-from jaspd.radio.files.channel_file import blocks
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.values import Span
 from jaspd.sources.leaks import Leaks

@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 from jaspd.arrays import ComplexArray, FloatArray, IntArray
 from jaspd.problem.objectives.objective import Objective
 from jaspd.problem.objectives.sum_rate import SUM_RATE
+from jaspd.problem.samples import Samples
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.searches.solution import Solution
-from jaspd.store.samples import Samples
 from jaspd.store.splits import SPLITS, split_numbers
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray, as_numpy
 from jaspd.errors import InputError, require_library, unknown
 from jaspd.problem.problem import Problem
+from jaspd.problem.samples import arguments_of
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.recipe.keys import Recipe
 from jaspd.store.arrow import to_array, to_complex
@@ -22,7 +23,6 @@ from jaspd.store.columns import (
     values_column,
 )
 from jaspd.store.loading.arrays import sample_arrays
-from jaspd.store.samples import arguments_of
 
 if TYPE_CHECKING:
     import pandas

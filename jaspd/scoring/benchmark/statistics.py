@@ -9,10 +9,10 @@ import numpy as np
 
 from jaspd.errors import RunError
 from jaspd.problem.results import relative_gap
+from jaspd.problem.samples import resized
 from jaspd.selection.proof import gap_of
 from jaspd.store.dataset import Dataset
 from jaspd.store.rows import Batch
-from jaspd.store.samples import resized
 
 RECORD = Path(__file__).with_name("statistics.json")
 #: Inputs differ between CPUs only in their last bits.

@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 from scipy.io import loadmat
 
+from jaspd.channel_files.formats import open_tree, reading
+from jaspd.channel_files.tree import Array, Node, Struct, Unusable
 from jaspd.errors import InputError
-from jaspd.radio.files.formats import open_tree, reading
-from jaspd.radio.files.tree import Array, Node, Struct, Unusable
 
 #: The argument of `score` that an array of each name is. `jaspd export` uses the same names.
 ARGUMENTS = {

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaspd.errors import InputError, unknown
 from jaspd.precoding.solver import Solver
+from jaspd.problem.samples import Samples
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import RIVALS, RecipeLike, load_solver
 from jaspd.recipe.values import Span
@@ -19,7 +20,6 @@ from jaspd.sources.drawn import draw_users, open_drawn, with_budget
 from jaspd.sources.estimated import estimated
 from jaspd.sources.opening import open_given
 from jaspd.sources.source import ChannelSource
-from jaspd.store.samples import Samples
 from jaspd.user_code.function import names_code
 
 #: Keys that decide only how a dataset is labelled or stored.

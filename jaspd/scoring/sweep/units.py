@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from jaspd.arrays import BoolArray, chunks
 from jaspd.precoding.solver import Solver
+from jaspd.problem.samples import Samples
 from jaspd.recipe.keys import Recipe
 from jaspd.scoring.methods import Method
 from jaspd.store.columns import true_rates
-from jaspd.store.samples import Samples
 from jaspd.store.splits import SPLITS, split_numbers
 
 #: The most gains in a unit.

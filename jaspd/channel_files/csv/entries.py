@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from jaspd.arrays import IntArray
+from jaspd.channel_files.axes import AXES
+from jaspd.channel_files.csv.text import Numbers, Row, not_cartesian
+from jaspd.channel_files.parts import is_polar
+from jaspd.channel_files.tree import Array, require_loadable
 from jaspd.errors import InputError
-from jaspd.radio.files.axes import AXES
-from jaspd.radio.files.csv.text import Numbers, Row, not_cartesian
-from jaspd.radio.files.parts import is_polar
-from jaspd.radio.files.tree import Array, require_loadable
 
 _NAMES = {
     "sample": "sample|snapshot|reali[sz]ation|trial|drop",

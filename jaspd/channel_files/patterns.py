@@ -13,11 +13,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from jaspd.channel_files.formats import reading
+from jaspd.channel_files.parts import find_pairs
+from jaspd.channel_files.stacks import stack
+from jaspd.channel_files.tree import Array, Index
 from jaspd.errors import InputError, RunError
-from jaspd.radio.files.formats import reading
-from jaspd.radio.files.parts import find_pairs
-from jaspd.radio.files.stacks import stack
-from jaspd.radio.files.tree import Array, Index
 
 #: The files last read stay open: at most this many, with at most this many numbers in all.
 _OPEN_FILES, _OPEN_ENTRIES = 32, 2**24

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaspd.errors import InputError
-from jaspd.radio.files.axes import AXES
-from jaspd.radio.files.csv.columns import (
+from jaspd.channel_files.axes import AXES
+from jaspd.channel_files.csv.columns import (
     SAMPLE,
     USER,
     Columns,
@@ -22,7 +21,7 @@ from jaspd.radio.files.csv.columns import (
     number_columns,
     word,
 )
-from jaspd.radio.files.csv.text import (
+from jaspd.channel_files.csv.text import (
     Numbers,
     Row,
     is_complex,
@@ -30,8 +29,9 @@ from jaspd.radio.files.csv.text import (
     means_number,
     not_cartesian,
 )
-from jaspd.radio.files.parts import find_pairs, is_polar
-from jaspd.radio.files.tree import Array, join_parts
+from jaspd.channel_files.parts import find_pairs, is_polar
+from jaspd.channel_files.tree import Array, join_parts
+from jaspd.errors import InputError
 
 
 def read_matrix(path: Path, first: list[Row], rest: Iterator[Row]) -> Array:

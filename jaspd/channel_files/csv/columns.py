@@ -6,8 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 from string import ascii_lowercase
 
-from jaspd.errors import InputError
-from jaspd.radio.files.csv.text import (
+from jaspd.channel_files.csv.text import (
     Row,
     is_complex,
     is_imaginary,
@@ -15,7 +14,8 @@ from jaspd.radio.files.csv.text import (
     means_number,
     not_cartesian,
 )
-from jaspd.radio.files.parts import find_pairs, is_polar
+from jaspd.channel_files.parts import find_pairs, is_polar
+from jaspd.errors import InputError
 
 _SUFFIX = "(s|id|idx|index|no|number)?"
 SAMPLE = re.compile(f"(sample|snapshot|reali[sz]ation|trial|drop){_SUFFIX}")

@@ -4,6 +4,6 @@ A format's reader gives a tree (`tree`). `variables` finds the array in it, `axe
 that array, `layout` reads it so, and `channel_file` joins these.
 """
 
-from jaspd.radio.files.channel_file import ChannelFile, open_channels, read_channels
+from jaspd.channel_files.channel_file import ChannelFile, open_channels, read_channels
 
 __all__ = ["ChannelFile", "open_channels", "read_channels"]

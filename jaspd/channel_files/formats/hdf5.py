@@ -11,8 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from jaspd.errors import InputError
-from jaspd.radio.files.tree import (
+from jaspd.channel_files.tree import (
     Cells,
     Index,
     Node,
@@ -21,6 +20,7 @@ from jaspd.radio.files.tree import (
     require_loadable,
     typed_array,
 )
+from jaspd.errors import InputError
 
 _CHUNK_CACHE = 2**26
 _MATLAB_OTHERS = {"char": "text", "logical": "logical", "canonical empty": "empty"}

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from jaspd.radio.files.axes import BLANK, Axes, blanks, named_axes, plain
-from jaspd.radio.files.tree import Array
+from jaspd.channel_files.axes import BLANK, Axes, blanks, named_axes, plain
+from jaspd.channel_files.tree import Array
 
 _POOL = "Its users are one pool: draw samples from it with, say, --users 4 --samples 1000."
 

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
-from jaspd.errors import InputError
-from jaspd.radio.files.csv.entries import entry_columns, read_entries
-from jaspd.radio.files.csv.matrix import read_matrix
-from jaspd.radio.files.csv.text import (
+from jaspd.channel_files.csv.entries import entry_columns, read_entries
+from jaspd.channel_files.csv.matrix import read_matrix
+from jaspd.channel_files.csv.text import (
     HEAD_LINES,
     Row,
     is_number,
@@ -15,8 +14,9 @@ from jaspd.radio.files.csv.text import (
     not_cartesian,
     read_rows,
 )
-from jaspd.radio.files.parts import is_polar
-from jaspd.radio.files.tree import Array
+from jaspd.channel_files.parts import is_polar
+from jaspd.channel_files.tree import Array
+from jaspd.errors import InputError
 
 
 def open_csv(path: Path, head: bytes) -> Array:

@@ -10,9 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from jaspd.arrays import ComplexArray, chunks
-from jaspd.errors import InputError
-from jaspd.progress import say
-from jaspd.radio.files.axes import (
+from jaspd.channel_files.axes import (
     AXES,
     Axes,
     named_axes,
@@ -22,13 +20,15 @@ from jaspd.radio.files.axes import (
     spell,
     with_cells,
 )
-from jaspd.radio.files.contents import AXES_HELP, describe, example
-from jaspd.radio.files.formats import open_tree, reading
-from jaspd.radio.files.layout import Layout
-from jaspd.radio.files.parts import imaginary_note
-from jaspd.radio.files.patterns import is_pattern, matching_files, stack_files
-from jaspd.radio.files.tree import Array, Node, Unusable, join_parts, require_loadable
-from jaspd.radio.files.variables import NotFound, find_array, list_arrays
+from jaspd.channel_files.contents import AXES_HELP, describe, example
+from jaspd.channel_files.formats import open_tree, reading
+from jaspd.channel_files.layout import Layout
+from jaspd.channel_files.parts import imaginary_note
+from jaspd.channel_files.patterns import is_pattern, matching_files, stack_files
+from jaspd.channel_files.tree import Array, Node, Unusable, join_parts, require_loadable
+from jaspd.channel_files.variables import NotFound, find_array, list_arrays
+from jaspd.errors import InputError
+from jaspd.progress import say
 
 #: The most users times antennas in one sample.
 MAX_SAMPLE_ENTRIES = 2**24

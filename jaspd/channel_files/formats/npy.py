@@ -12,9 +12,8 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from jaspd.errors import InputError
-from jaspd.radio.files.formats.tensors import open_torch
-from jaspd.radio.files.tree import (
+from jaspd.channel_files.formats.tensors import open_torch
+from jaspd.channel_files.tree import (
     MAX_DEFLATE,
     Index,
     Node,
@@ -24,6 +23,7 @@ from jaspd.radio.files.tree import (
     require_loadable,
     typed_array,
 )
+from jaspd.errors import InputError
 
 _PICKLED = (
     "pickled Python objects, which jaspd never loads, since that can run code. "

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaspd.radio.files.axes import AXES, Axes
-from jaspd.radio.files.tree import Array
+from jaspd.channel_files.axes import AXES, Axes
+from jaspd.channel_files.tree import Array
 
 _ORDER = ("part", *AXES, "sum")
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaspd.channel_files.tree import Array, Index
 from jaspd.errors import InputError
-from jaspd.radio.files.tree import Array, Index
 
 #: Gives the name and the array at a place, which counts down the columns as MATLAB does.
 Item = Callable[[int], tuple[str, Array]]

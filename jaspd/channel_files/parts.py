@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaspd.channel_files.tree import Array, Index, join_parts
 from jaspd.errors import InputError
-from jaspd.radio.files.tree import Array, Index, join_parts
 
 _PARTS = (
     ("real", "imag"),

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from jaspd.arrays import as_numpy
+from jaspd.channel_files.tree import Array, Cells, Node, Struct, Unusable
 from jaspd.errors import InputError
-from jaspd.radio.files.tree import Array, Cells, Node, Struct, Unusable
 
 
 def open_torch(path: Path) -> Node:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from jaspd.channel_files.csv.tables import open_csv
+from jaspd.channel_files.formats.mat5 import open_mat5
+from jaspd.channel_files.formats.npy import open_npy, open_npz
+from jaspd.channel_files.tree import Node
 from jaspd.errors import InputError, RunError
-from jaspd.radio.files.csv.tables import open_csv
-from jaspd.radio.files.formats.mat5 import open_mat5
-from jaspd.radio.files.formats.npy import open_npy, open_npz
-from jaspd.radio.files.tree import Node
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OCTAVE = "in Octave's own format. Save it with `save -v7 channels.mat H`"
@@ -43,7 +43,7 @@ def open_tree(path: Path, files: ExitStack) -> Node:
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return open_npz(path, files)
     if _is_hdf5(path):
-        from jaspd.radio.files.formats.hdf5 import open_hdf5
+        from jaspd.channel_files.formats.hdf5 import open_hdf5
 
         return open_hdf5(path, files)
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):

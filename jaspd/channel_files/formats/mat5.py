@@ -17,7 +17,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaspd.radio.files.tree import (
+from jaspd.channel_files.tree import (
     MAX_DEFLATE,
     Array,
     Cells,

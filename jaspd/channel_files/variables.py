@@ -7,11 +7,11 @@ from math import prod
 
 import numpy as np
 
+from jaspd.channel_files.axes import Axes, plain
+from jaspd.channel_files.parts import cartesian, find_pairs, find_polar, polar
+from jaspd.channel_files.stacks import stack
+from jaspd.channel_files.tree import BROKEN, Array, Cells, Node, Struct, Unusable
 from jaspd.errors import InputError
-from jaspd.radio.files.axes import Axes, plain
-from jaspd.radio.files.parts import cartesian, find_pairs, find_polar, polar
-from jaspd.radio.files.stacks import stack
-from jaspd.radio.files.tree import BROKEN, Array, Cells, Node, Struct, Unusable
 
 #: A listing looks at this many of an array's cells; the others are checked as they are read.
 _PROBED_CELLS = 8

@@ -9,12 +9,12 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from jaspd.radio.files.axes import AXES, BLANK, named_axes, places_of, spell
-from jaspd.radio.files.formats import open_tree, reading
-from jaspd.radio.files.known_layouts import propose
-from jaspd.radio.files.patterns import is_pattern, matching_files
-from jaspd.radio.files.tree import Array
-from jaspd.radio.files.variables import Listing, list_arrays
+from jaspd.channel_files.axes import AXES, BLANK, named_axes, places_of, spell
+from jaspd.channel_files.formats import open_tree, reading
+from jaspd.channel_files.known_layouts import propose
+from jaspd.channel_files.patterns import is_pattern, matching_files
+from jaspd.channel_files.tree import Array
+from jaspd.channel_files.variables import Listing, list_arrays
 
 _SHOWN = 20
 

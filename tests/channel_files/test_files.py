@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from jaspd import InputError, read_channels
-from jaspd.radio.files import open_channels
-from jaspd.radio.files.formats import npy
+from jaspd.channel_files import open_channels
+from jaspd.channel_files.formats import npy
 from jaspd.store.io import array_files
 
 H = np.random.default_rng(0).normal(size=(12, 3, 8, 2)).view(complex)[..., 0]

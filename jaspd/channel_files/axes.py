@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from math import prod
 from typing import NamedTuple
 
+from jaspd.channel_files.tree import Array
 from jaspd.errors import InputError, unknown
-from jaspd.radio.files.tree import Array
 
 AXES = ("sample", "user", "antenna")
 _NAMES = (*AXES, "part", "sum")
