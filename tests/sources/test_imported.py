@@ -6,7 +6,7 @@ from itertools import combinations
 import h5py
 import numpy as np
 import pytest
-from tests.radio.test_files import SAME_AS_CLEAN
+from tests.channel_files.test_files import SAME_AS_CLEAN
 
 import jaspd
 from jaspd import InputError, RunError
