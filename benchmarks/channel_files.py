@@ -49,11 +49,10 @@ def write_folder(folder: str, count: int) -> None:
 
 def read(path: Path, axes: str, unit: int = 20_000) -> str:
     """What the driver does: hash and scan the file, then read it unit by unit."""
-    from jaspd.recipe.reading import read_recipe
-    from jaspd.sources.opening import open_source
+    from jaspd.sources.opening import open_given
 
     before, started = peak_megabytes(), time.process_time()
-    source = open_source(read_recipe(channels=path, axes=axes, snr_db=20))
+    source = open_given(None, {"channels": path, "axes": axes, "snr_db": 20})[0]
     opened, samples = time.process_time(), source.recipe.samples
     assert source.read is not None
     for start in reversed(range(0, samples, unit)):

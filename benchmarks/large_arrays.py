@@ -16,8 +16,8 @@ import numpy as np
 from machine import cpu_name
 
 from jaspd.farm.costs import sample_seconds
-from jaspd.farm.label import label_unit
-from jaspd.farm.plan import Unit
+from jaspd.farm.planning.units import Unit
+from jaspd.farm.worker.rows import label_unit
 from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.problem import Problem
 from jaspd.recipe.reading import read_recipe

@@ -19,15 +19,15 @@ from machine import cpu_name
 
 import jaspd
 from jaspd.farm.costs import sample_seconds
-from jaspd.farm.job import open_job
-from jaspd.farm.label import label_unit
-from jaspd.farm.plan import Unit
+from jaspd.farm.planning.units import Unit
+from jaspd.farm.worker.rows import label_unit
 from jaspd.precoding.baselines.wmmse import iterate
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.setting import SCHEDULING
 from jaspd.recipe.reading import read_recipe
 from jaspd.selection.support import settings
+from jaspd.sources.opening import open_job
 from tests.support.problems import posed, utility
 
 LINK = {"power": 100.0, "noise": 1.0}

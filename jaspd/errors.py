@@ -1,4 +1,8 @@
-"""The two ways in which a call goes wrong, and help with wording them."""
+"""The two ways in which a call goes wrong, and help with wording them.
+
+A message names an argument as Python does, in backticks: `keep_rates=10`, or `out=` for any value.
+The command line shows it as its flag.
+"""
 
 from collections.abc import Iterable
 from difflib import get_close_matches

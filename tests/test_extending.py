@@ -1,7 +1,10 @@
-"""A new solver, search, source of channels or objective takes one entry in a dict."""
+"""A new solver, search, source, fading model or objective is one file, and one entry."""
 
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,8 +53,9 @@ def test_a_search(monkeypatch, tmp_path):
 
 
 def test_a_source(monkeypatch, tmp_path):
-    def open_ramp(recipe):
-        drawn = opening.open_source(recipe.replace(channels=None))
+    def open_ramp(request):
+        recipe = request.recipe
+        drawn, _ = opening.open_given(recipe.replace(channels=None), {})
 
         def read(ids):
             samples = drawn.read(ids)
@@ -64,6 +68,31 @@ def test_a_source(monkeypatch, tmp_path):
     sources = {"ramp": (lambda place: place == "ramp", open_ramp), **opening.SOURCES}
     monkeypatch.setattr(opening, "SOURCES", sources)
     assert labelled(tmp_path, channels="ramp", users=1).antennas.tolist() == [[3, 4]] * 30
+
+
+def test_a_fading_model_with_a_key_of_its_own(tmp_path):
+    """In a process of its own, since the table decides a recipe's keys when jaspd is imported."""
+    program = f"""
+from jaspd.radio.fading import FADINGS
+from tests.support.tapered import Tapered
+FADINGS["tapered"] = Tapered
+
+import jaspd, numpy as np, pytest
+keys = {KEYS} | dict(users=1, pathloss="none", snr_db=0, solver="zf", audit_pairs=0)
+data = jaspd.generate(keys, {str(tmp_path / "d")!r}, fading="tapered", taper="0.5", workers=0)
+np.testing.assert_allclose(abs(data.channels[:, 0]), [0.5 ** np.arange(5)] * 30)
+assert jaspd.load(data).recipe.taper == 0.5 and jaspd.verify(data) == []
+for keys, message in (
+    (dict(fading="tapered"), "needs taper"),
+    (dict(fading="tapered", taper=2), "taper: must be from 0 to 1"),
+    (dict(taper=0.5), "taper is for fading: tapered"),
+    (dict(channels=np.ones((2, 1, 8)), taper=0.5), "taper shapes drawn channels"),
+):
+    with pytest.raises(jaspd.InputError, match=message):
+        jaspd.draw(**keys)
+assert jaspd.Recipe(seed=1).digest() == {jaspd.Recipe(seed=1).digest()!r}
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, cwd=Path(__file__).parents[1])
 
 
 @pytest.mark.parametrize("keep_rates", [None, 3])

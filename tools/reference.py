@@ -16,6 +16,9 @@ import typer
 
 import jaspd
 from jaspd.cli import app
+from jaspd.precoding.solvers import SOLVERS
+from jaspd.problem.objectives import OBJECTIVES
+from jaspd.radio.fading import FADINGS
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import read_recipe
 from jaspd.recipe.values import Span
@@ -110,21 +113,25 @@ def _recipes() -> str:
     return _table(["Name", "What it is", "N", "M", "K", "Samples"], rows)
 
 
-def key_meanings() -> dict[str, str]:
-    """Each recipe key's description, from the attributes in the docstring of `Recipe`."""
-    listed = inspect.cleandoc(Recipe.__doc__ or "").split("Attributes:\n")[1].split("\n\n")[0]
+def _meanings(owner: type) -> dict[str, str]:
+    """The description of each recipe key that a class declares, from its docstring."""
+    listed = inspect.cleandoc(vars(owner).get("__doc__") or "").partition("Attributes:\n")[2]
     entries = re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", listed, re.MULTILINE)
     return {key: " ".join(meaning.split()) for key, meaning in entries}
 
 
-def _keys(first: str, last: str) -> str:
-    meanings = key_meanings()
-    keys, rows = list(meanings), []
-    for key in keys[keys.index(first) : keys.index(last) + 1]:
+def _keys(*parts: str) -> str:
+    owners = {part.__name__: [part] for part in Recipe.__mro__}
+    owners["ChannelKeys"] += FADINGS.values()
+    owners["ProblemKeys"] += [objective.keys for objective in OBJECTIVES.values()]
+    meanings = {k: v for part in parts for each in owners[part] for k, v in _meanings(each).items()}
+    choices = {"fading": FADINGS, "objective": OBJECTIVES, "solver": SOLVERS}
+    rows = []
+    for key, meaning in meanings.items():
+        if key in choices:
+            meaning += f" Built in: {', '.join(f'`{name}`' for name in choices[key])}."
         default = Recipe.model_fields[key].default
-        rows.append(
-            [f"`{key}`", "none" if default is None else f"`{_value(default)}`", meanings[key]]
-        )
+        rows.append([f"`{key}`", "none" if default is None else f"`{_value(default)}`", meaning])
     return _table(["Key", "Default", "Meaning"], rows)
 
 

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs only when it runs, so help is quick."""
 
+import logging
 import os
 import signal
 import sys
@@ -24,6 +25,7 @@ from jaspd.cli import (
     train,
     verify,
 )
+from jaspd.cli.options import with_flags
 from jaspd.errors import InputError, RunError
 
 app = typer.Typer(
@@ -64,11 +66,20 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input exits with 2, and a failed run or check with 1."""
     for stop in (signal.SIGINT, signal.SIGTERM):  # A background job starts with SIGINT ignored.
         signal.signal(stop, signal.default_int_handler)
+    logger = logging.getLogger("jaspd")
+    logger.addFilter(_warning_with_flags)
     try:
         app(args=arguments, prog_name="jaspd")
     except (InputError, RunError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {with_flags(str(error), typer.main.get_group(app))}", file=sys.stderr)
         raise SystemExit(2 if isinstance(error, InputError) else 1) from None
+    finally:
+        logger.removeFilter(_warning_with_flags)
+
+
+def _warning_with_flags(record: logging.LogRecord) -> bool:
+    record.msg = with_flags(record.msg, typer.main.get_group(app))
+    return True
 
 
 def job(command: str) -> None:

@@ -9,12 +9,13 @@ from typing import Annotated, Any
 import typer
 
 from jaspd.cli import options
-from jaspd.cli.options import Text, key
+from jaspd.cli.options import Text, key, with_flags
 from jaspd.cli.stopping import resumable
 from jaspd.errors import InputError
 
 
 def generate(
+    context: typer.Context,
     recipe: Annotated[
         Text, typer.Argument(metavar="[RECIPE]", help="A YAML file, or a name such as rayleigh.")
     ] = None,
@@ -65,14 +66,14 @@ def generate(
 
     Run it again to resume, to repair a damaged dataset, or to add samples.
     """
-    arguments = dict(locals())
     with resumable():
         from jaspd.farm.generate import generate
+        from jaspd.progress import warn
         from jaspd.store.summary import outcome_lines, warnings
 
-        keys = options.given_keys(arguments, settings)
+        keys = options.given_keys(context.params, settings)
         if dry_run:
-            return _dry_run(recipe, keys, out, allow_code)
+            return _dry_run(context, recipe, keys, out, allow_code)
         with redirect_stdout(sys.stderr):  # Ray prints news of its nodes, which is no result.
             dataset = generate(
                 recipe,
@@ -85,18 +86,24 @@ def generate(
                 **keys,
             )
     for warning in warnings(dataset.manifest):
-        typer.echo(f"warning: {warning}", err=True)
+        warn(warning)
     print(*outcome_lines(dataset.manifest), sep="\n")
     data = json.dumps(dataset.storage.address("data"), ensure_ascii=False)
     print(f"Open it with:\n  import pandas as pd; df = pd.read_parquet({data})")
 
 
-def _dry_run(recipe: str | None, keys: dict[str, Any], out: str | None, allow_code: bool) -> None:
+def _dry_run(
+    context: typer.Context,
+    recipe: str | None,
+    keys: dict[str, Any],
+    out: str | None,
+    allow_code: bool,
+) -> None:
     from jaspd.farm.costs import default_shard_rows
-    from jaspd.farm.estimate import cheaper_options, measure
+    from jaspd.farm.driver.estimate import cheaper_options, measure
     from jaspd.farm.generate import output_storage
-    from jaspd.farm.job import open_job
-    from jaspd.progress import duration, say, size
+    from jaspd.progress import duration, size
+    from jaspd.sources.opening import open_job
     from jaspd.store.writing.writer import starting_manifest
 
     source, solver = open_job(recipe, keys, allow_code)
@@ -106,12 +113,13 @@ def _dry_run(recipe: str | None, keys: dict[str, Any], out: str | None, allow_co
         source = replace(source, recipe=manifest.recipe)
     print(f"recipe:   {source.recipe.describe()}")
     print(f"output:   {storage} (nothing is written now)", flush=True)
-    for note in source.notes:
-        say(note)
+    source.announce()
     estimate = measure(source, solver)
     each = estimate.subsets // source.recipe.samples
     print(f"subsets:  {estimate.subsets:,} ({each:,} a sample)")
     print(f"CPU time: about {duration(estimate.cpu_seconds)} on one core, apart from start-up")
     print(f"disk:     about {size(estimate.disk_bytes)}")
     if estimate.cpu_seconds > 3600 or estimate.disk_bytes > 1e10:
-        print(f"cheaper:  {cheaper_options(source.recipe)}")
+        print(
+            f"cheaper:  {with_flags(cheaper_options(source.recipe), context.find_root().command)}"
+        )

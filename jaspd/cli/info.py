@@ -26,6 +26,7 @@ def info(
 
 
 def _dataset_info(path: str, as_json: bool) -> None:
+    from jaspd.progress import warn
     from jaspd.store.io.storage import Storage
     from jaspd.store.manifest import require_manifest
     from jaspd.store.summary import summary_lines, warnings
@@ -34,7 +35,9 @@ def _dataset_info(path: str, as_json: bool) -> None:
     if as_json:
         print(manifest.to_bytes().decode(), end="")
     else:
-        print(*summary_lines(manifest), *(f"warning: {w}" for w in warnings(manifest)), sep="\n")
+        print(*summary_lines(manifest), sep="\n")
+        for warning in warnings(manifest):
+            warn(warning)
 
 
 def _file_info(path: Path, as_json: bool) -> None:

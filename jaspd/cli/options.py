@@ -1,5 +1,6 @@
 """Arguments that several commands share. Recipe keys stay text, for the recipe to parse."""
 
+import re
 from typing import Annotated, Any
 
 import typer
@@ -41,7 +42,7 @@ CircuitPower = Annotated[Text, key("W", "For energy-efficiency: what the circuit
 Efficiency = Annotated[Text, key("SHARE", "For energy-efficiency: that of the amplifiers.")]
 CsiNmse = Annotated[Text, key("E|LOW:HIGH", "The solver knows only an estimate, with this error.")]
 Fading = Annotated[
-    Text, key("NAME", "rayleigh, multipath, jakes, umi, uma, cdl-a to cdl-e, or FILE.py:FUNCTION.")
+    Text, key("NAME", "A model such as rayleigh, umi or cdl-a, or FILE.py:FUNCTION.")
 ]
 Solver = Annotated[
     Text,
@@ -74,3 +75,17 @@ def given_keys(arguments: dict[str, Any], settings: list[str] | None = None) -> 
         keys[name] = value
     flags = {name: arguments.get(name) for name in Recipe.model_fields}
     return keys | {name: value for name, value in flags.items() if value not in (None, False)}
+
+
+def with_flags(message: str, program: Any) -> str:
+    """A library's message, in which `keep_rates=10` has become the program's --keep-rates 10."""
+    flags = {flag for each in program.commands.values() for p in each.params for flag in p.opts}
+
+    def as_flag(argument: re.Match[str]) -> str:
+        name, value = argument[1], argument[2].strip("'")
+        flag = "--" + name.replace("_", "-")
+        if flag not in flags:
+            return f"--set {name}={value}"
+        return flag if value in ("", "True") else f"{flag} {value}"
+
+    return re.sub(r"`([a-z0-9_]+)=([^`]*)`", as_flag, message)

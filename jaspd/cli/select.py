@@ -29,6 +29,7 @@ _NOT_WRITTEN = ("sample_id", "split")
 
 
 def select(
+    context: typer.Context,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A file of channels, or a dataset.")],
     rf_chains: options.RfChains = None,
     model: Annotated[Text, key("MODEL", "A trained model, to shortlist subsets.")] = None,
@@ -61,18 +62,16 @@ def select(
     allow_code: options.AllowCode = False,
 ) -> None:
     """Choose antennas and precoders for a file's channels, with no Ray and no dataset."""
-    arguments = dict(locals(), selector=None)
     import jaspd
     from jaspd.errors import InputError
-    from jaspd.farm.job import open_job
-    from jaspd.progress import say
     from jaspd.selection.choice import search_for
     from jaspd.selection.searches.swap import SWAP
+    from jaspd.sources.opening import open_job
     from jaspd.store.io.array_files import check_target
 
-    keys = options.given_keys(arguments, settings)
+    keys = options.given_keys(context.params | {"selector": None}, settings)
     selector = selector or keys.pop("selector", None)
-    for name in keys.keys() & {*_DATASET_KEYS, "selector"}:
+    if name := min(keys.keys() & {*_DATASET_KEYS, "selector"}, default=None):
         raise InputError(f"`jaspd select` makes no dataset, so it has no use for --set {name}.")
     if model is not None and selector is not None:
         raise InputError("--model and --selector each choose the subsets: give one of them.")
@@ -90,8 +89,7 @@ def select(
     if not search_for(chooser).exhaustive:  # So that no limit of exhaustive search applies.
         keys["selector"] = SWAP.name
     source, method = open_job(None, keys, allow_code)
-    for note in source.notes:
-        say(note)
+    source.announce()
     results = _results(source, method, chooser, 1 if shortlist is None else shortlist, out is None)
     if out is None:
         _print_table(results)
@@ -106,8 +104,7 @@ def _results(
     """Solve a few samples at a time, and then warn of those that have no solution."""
     from jaspd.arrays import chunks
     from jaspd.farm.costs import sample_seconds
-    from jaspd.progress import Progress, say
-    from jaspd.recipe.problem_keys import qos_key
+    from jaspd.progress import Progress, warn
     from jaspd.selection.choice import search_for
     from jaspd.selection.searches import SEARCHES
     from jaspd.store.columns import Labelled
@@ -127,14 +124,13 @@ def _results(
             progress.update(run.stop)
     if infeasible:
         longer = "" if search.name in SEARCHES else " A longer --shortlist may find one."
-        flag = "--" + qos_key(recipe).replace("_", "-")
         limit = "" if recipe.antenna_power_dbm is None else " or --antenna-power-dbm"
-        say(
-            f"warning: in {infeasible:,} of {recipe.samples:,} samples no subset tried meets the "
-            f"QoS.{longer} Lower {flag}, or raise the SNR{limit}."
+        warn(
+            f"in {infeasible:,} of {recipe.samples:,} samples no subset tried meets the "
+            f"QoS.{longer} Lower `{recipe.qos_key}=`, or raise the SNR{limit}."
         )
     if failed:
-        say(f"warning: the solver failed on {failed:,} subsets, and one may have been better.")
+        warn(f"the solver failed on {failed:,} subsets, and one may have been better.")
 
 
 def _print_table(results: "Iterator[Labelled]") -> None:
@@ -142,12 +138,16 @@ def _print_table(results: "Iterator[Labelled]") -> None:
     for recipe, samples, found in results:
         digits, best = len(str(recipe.antennas - 1)), found.best
         width = max(len(heading), recipe.rf_chains * (digits + 1) - 1)
-        goal = recipe.goal
-        title = f"{goal.quantity} ({goal.unit})" if recipe.differs("objective") else goal.quantity
+        objective = recipe.named_objective
+        title = (
+            f"{objective.quantity} ({objective.unit})"
+            if recipe.differs("objective")
+            else objective.quantity
+        )
         # A rate has a natural scale, but a power has none.
-        form = ".3f" if goal.unit == "bit/s/Hz" else ".4g"
+        form = ".3f" if objective.unit == "bit/s/Hz" else ".4g"
         if not samples.sample_ids[0]:
-            bound = "   bound  " * (found.bound is not None)
+            bound = "" if found.bound is None else "   bound  "
             print(f"{'sample':>8}  {heading:{width}}  {title}  {bound}user rates (bit/s/Hz)")
         chosen = recipe.subsets.unrank(found.label)
         for row, sample in enumerate(samples.sample_ids):

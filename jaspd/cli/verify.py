@@ -23,7 +23,10 @@ def verify(
         float | None, options.key("FLOAT", f"The relative gap to prove; {GAP} by default.")
     ] = None,
     effort: Annotated[
-        int | None, options.key("BOXES", "The most work on one bound; 100,000 by default.")
+        int | None,
+        options.key(
+            "NODES", "The most nodes of branch and bound for one bound; 100,000 by default."
+        ),
     ] = None,
     seed: Annotated[
         int | None, typer.Option(metavar="INT", help="Decides which labels; 0 by default.")
@@ -52,10 +55,11 @@ def verify(
         )
     dataset = load(path)
     recipe = dataset.recipe
-    checked = "hashes, ids, rates, power, QoS" + ", bounds" * bool(recipe.prove)
-    checked += ", antenna power limits" * (recipe.antenna_power_dbm is not None)
-    checked += ", estimates" * (recipe.csi_nmse_db is not None)
-    print(f"ok: {checked} and labels hold in all {len(dataset):,} rows")
+    keys = {"bounds": "prove", "antenna power limits": "antenna_power_dbm"}
+    keys["estimates"] = "csi_nmse_db"
+    checked = ["hashes, ids, rates, power, QoS"]
+    checked += [name for name, key in keys.items() if recipe.key(key) is not None]
+    print(f"ok: {', '.join(checked)} and labels hold in all {len(dataset):,} rows")
     if certify is None:
         return
 

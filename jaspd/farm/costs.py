@@ -32,19 +32,23 @@ _AUTO_COST = 10
 def sample_seconds(recipe: Recipe, solver: Solver | None = None, *, slowest: bool = False) -> float:
     """CPU time to draw, label and store one sample: an average one, or one with the most users."""
     search, subsets, setting = recipe.search, recipe.subsets, recipe.setting
-    solver = (solver or recipe.labeller).on(setting)
+    solver = (solver or recipe.named_solver).on(setting)
 
     # Where local optima abound, a scan solves each subset from several starts.
     plain = np.min(recipe.qos_mbps) >= 2 * recipe.bandwidth_mhz and not np.ptp(recipe.weights)
-    if solver.optimises and not (recipe.goal.convex or plain) and recipe.antenna_power_dbm is None:
+    if (
+        solver.optimises
+        and not (recipe.named_objective.convex or plain)
+        and recipe.antenna_power_dbm is None
+    ):
         solver = replace(solver, restarts="all")
 
     def proving(users: int) -> float:
-        boxes = min(1.0, 5e-4 * 7.0 ** (users - 4)) / (25 if plain and users <= 4 else 1)
-        boxes *= not recipe.goal.convex
+        branching = min(1.0, 5e-4 * 7.0 ** (users - 4)) / (25 if plain and users <= 4 else 1)
+        branching *= not recipe.named_objective.convex
         if recipe.prove and subsets.count <= MAX_SEARCHED_SUBSETS:
-            return boxes + exhaustive_seconds(subsets, DEFAULT.on(setting), users, 1)
-        return boxes if recipe.prove else 0.0
+            return branching + exhaustive_seconds(subsets, DEFAULT.on(setting), users, 1)
+        return branching if recipe.prove else 0.0
 
     def searching(users: int) -> float:
         if search.seconds:

@@ -143,7 +143,7 @@ def _alarm(seconds: float, name: str) -> Iterator[Callable[[float], object]]:
     except _Hung:
         raise RunError(
             f"{name}: it hung for {seconds:g} s. Finished work is kept. If it is only slow, run "
-            "the same command again with a longer --deadline."
+            "the same command again with a longer `deadline=`."
         ) from None
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)

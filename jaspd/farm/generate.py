@@ -8,14 +8,14 @@ from typing import Any
 
 from jaspd.errors import InputError, RunError
 from jaspd.farm.costs import default_shard_rows
-from jaspd.farm.estimate import require_room
+from jaspd.farm.driver.estimate import require_room
+from jaspd.farm.driver.run import Run
 from jaspd.farm.executor import Executor
-from jaspd.farm.job import open_job
 from jaspd.farm.ray.cluster import LOCAL, checked_address, ray_session
-from jaspd.farm.run import Run
 from jaspd.progress import say
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import RecipeLike
+from jaspd.sources.opening import open_job
 from jaspd.sources.source import ChannelSource
 from jaspd.store.dataset import Dataset
 from jaspd.store.io.storage import Storage
@@ -87,7 +87,7 @@ def checked_farm(address: str | None, workers: int | None, **seconds: float | No
     if workers != 0:
         return checked_address(address)
     if address not in (None, LOCAL):
-        raise InputError(f"--workers 0 labels in this process, so it cannot join {address}.")
+        raise InputError(f"`workers=0` labels in this process, so it cannot join {address}.")
     return address
 
 
@@ -107,7 +107,7 @@ def output_storage(recipe: Recipe, out: str | os.PathLike[str] | None) -> Storag
     """Where a recipe's dataset goes."""
     storage = Storage(out if out is not None else os.path.join("datasets", recipe.name))
     if recipe.channels is not None and storage.is_same(Storage(recipe.channels)):
-        raise InputError(f"{storage} is where the channels come from: choose another --out.")
+        raise InputError(f"{storage} is where the channels come from: choose another `out=`.")
     return storage
 
 
@@ -119,8 +119,6 @@ def _announce(source: ChannelSource, storage: Storage, quiet: bool) -> None:
     if not quiet:
         say(f"recipe: {recipe.describe()}")
         say(f"output: {storage}" + (f", which has {stored:,} samples already" if stored else ""))
-    for note in source.notes:
-        if not quiet or note.startswith("warning"):
-            say(note)
-    if recipe.labeller.set_up:
-        recipe.labeller.set_up()
+    source.announce(quiet)
+    if recipe.named_solver.set_up:
+        recipe.named_solver.set_up()

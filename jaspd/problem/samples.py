@@ -23,7 +23,8 @@ def resized(values: NDArray[Any], users: int) -> NDArray[Any]:
 def arguments_of(samples: Any) -> dict[str, Any]:
     """The keyword arguments of `jaspd.select` and its kin, from anything with `Samples`' names."""
     names = ["power", "noise", "min_rate", "weights", "users"]
-    names += ["csi_error"] * (samples.csi_error is not None)
+    if samples.csi_error is not None:
+        names.append("csi_error")
     arrays = {name: getattr(samples, name) for name in names}
     return {"channel": samples.channels, **arrays, **samples.keywords}
 

@@ -1,1 +1,1 @@
-"""The link budget, and where channels come from: drawn by a model, or read from a file."""
+"""The link budget, and the models that channels are drawn from."""

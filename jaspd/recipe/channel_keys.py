@@ -1,83 +1,169 @@
-"""Which keys about channels go together. A key that would have no effect is refused."""
+"""The keys that say where channels come from. A key that would have no effect is refused."""
 
-from typing import TYPE_CHECKING
+import os
+from inspect import get_annotations
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BeforeValidator
 
 from jaspd.errors import InputError
-from jaspd.radio.fading import SCENARIOS
-from jaspd.radio.pathloss import LAWS, WINNER
+from jaspd.parsing import real, whole
+from jaspd.problem.subsets import MAX_ANTENNAS
+from jaspd.radio.cell_free import mean_network_gain
+from jaspd.radio.fading import FADINGS
+from jaspd.radio.fading.model import Fading
+from jaspd.radio.fading.users_fading import UsersFading
+from jaspd.radio.pathloss import LAWS, MODELS, PLACEMENTS, WINNER, mean_gain
+from jaspd.recipe.part import Part, keys_of
+from jaspd.recipe.size_keys import UserKeys
+from jaspd.recipe.values import Span, as_span, is_list, one_of, or_none, real_or_span, spanning
 from jaspd.user_code.function import names_code
-
-if TYPE_CHECKING:
-    from jaspd.recipe.keys import Recipe
 
 #: What `channels` holds when they were passed as an array.
 IN_MEMORY = "<array>"
-#: Keys that only shape drawn channels.
-DRAWN_KEYS = (
-    *("distance_m", "placement", "pathloss", "carrier_ghz", "rician_k_db", "correlation"),
-    *("fading", "fading_sha256", "paths", "aperture", "access_points"),
-)
 NO_NETWORK_ESTIMATES = (
     "csi_nmse_db cannot be used with access_points: a user has one variance of error for all "
     "antennas, but another mean gain at each access point. Leave out one of the two."
 )
-_OF_FILES = ("variable", "axes", "conjugate", "channels_sha256")
-#: The model of fading that each key belongs to.
-_OWNERS = {
-    "rician_k_db": "rayleigh",
-    "correlation": "rayleigh",
-    "paths": "multipath",
-    "aperture": "jakes",
-}
-_NEEDS = {
-    "multipath": ("paths", "the number of plane waves, as in --set paths=4"),
-    "jakes": ("aperture", "the array's length in wavelengths, as in --set aperture=2"),
-}
+
+if TYPE_CHECKING:
+
+    class _FadingKeys(Part): ...
+
+else:
+    _FadingKeys = keys_of(FADINGS.values())
 
 
-def check_drawn(recipe: "Recipe") -> None:
-    """Check a recipe that names no channels."""
-    fading, pathloss = recipe.fading, recipe.pathloss
-    for key in filter(recipe.differs, _OF_FILES):
-        raise InputError(f"{key} describes a file of channels, but none is named.")
-    for key in filter(recipe.differs, _OWNERS):
-        if fading != _OWNERS[key]:
-            raise InputError(f"{key} is for fading: {_OWNERS[key]}, but fading is {fading}.")
-    if fading in _NEEDS and not recipe.differs(_NEEDS[fading][0]):
-        raise InputError(f"fading: {fading} needs {', '.join(_NEEDS[fading])}.")
-    if recipe.fading_sha256 is not None and not names_code(fading):
-        raise InputError(f"fading_sha256 is for a function of your own, but fading is {fading}.")
-
-    if fading in SCENARIOS and pathloss in LAWS:
-        raise InputError(f"{fading} places its own users, so pathloss is 3gpp or none.")
-    if fading not in SCENARIOS and pathloss == "3gpp":
-        raise InputError(f"pathloss: 3gpp needs fading: {' or '.join(SCENARIOS)}.")
-    for key in filter(recipe.differs, ("distance_m", "placement", "access_points")):
-        if pathloss not in LAWS:
-            raise InputError(f"{key} has no effect with pathloss: {pathloss}. Remove it.")
-    if recipe.differs("carrier_ghz") and pathloss not in WINNER and fading not in SCENARIOS:
-        raise InputError(
-            "carrier_ghz needs a WINNER II pathloss model, such as B1, or fading: umi or uma."
-        )
-    if fading in SCENARIOS and recipe.carrier_ghz < 0.5:
-        raise InputError(f"{fading} holds from 0.5 to 100 GHz, but carrier_ghz is below that.")
-    if recipe.access_points is not None:
-        _check_network(recipe, recipe.access_points)
+def _as_text(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return ",".join(map(str, value)) if is_list(value) else value
 
 
-def _check_network(recipe: "Recipe", access_points: int) -> None:
-    if recipe.antennas % access_points:
-        raise InputError(
-            f"the {recipe.antennas} antennas cannot be shared equally by {access_points} "
-            "access_points."
-        )
-    if recipe.differs("placement"):
-        raise InputError("placement has no effect with access_points. Remove it.")
-    of_one_array = ["rician_k_db", "correlation", *["fading"] * (not names_code(recipe.fading))]
-    for key in filter(recipe.differs, of_one_array):
-        raise InputError(
-            f"{key}: {getattr(recipe, key)} describes one array, but access_points lie apart. "
-            "They take independent Rayleigh fading, or a function of your own."
-        )
-    if recipe.csi_nmse_db is not None:
-        raise InputError(NO_NETWORK_ESTIMATES)
+class FileKeys(Part):
+    """Channels that are given.
+
+    Attributes:
+        channels: A file, a pattern of files or a dataset. Its channels are labelled, and none are
+            drawn.
+        variable: The array of that file that holds the channels.
+        axes: The meaning of that array's axes, such as `sample,user,antenna`.
+        conjugate: Whether the file's users receive `h^H w`, and not `h w`.
+        channels_sha256: The hash of those channels. jaspd sets it.
+    """
+
+    channels: Annotated[str | None, BeforeValidator(_as_text)] = None
+    variable: Annotated[str | None, BeforeValidator(_as_text)] = None
+    axes: Annotated[str | None, BeforeValidator(_as_text)] = None
+    conjugate: bool = False
+    channels_sha256: str | None = None
+
+
+class ChannelKeys(FileKeys, _FadingKeys, UserKeys):
+    """The model of the channels. Each fading model adds its own keys.
+
+    Attributes:
+        fading: The model of fading, or your own function as `file.py:function`.
+        fading_sha256: The hash of your own fading function. jaspd sets it.
+        pathloss: `paper`, `none`, `3gpp`, or a WINNER II scenario: `A1`, `B1`, `C1`, `C2` or `D1`.
+        carrier_ghz: The carrier frequency, for the WINNER II scenarios, `umi` and `uma`.
+        distance_m: The range of the users' distances from the base station.
+        placement: `area` places users uniformly over the area. `pathloss` makes their pathloss
+            uniform in dB.
+        access_points: Shares the antennas among this many access points, each at its own place.
+        csi_nmse_db: The solver knows only an estimate of the channel, with this normalised mean
+            square error. It is a value or a range, below 0. It applies to given channels too.
+    """
+
+    fading: Annotated[str, one_of("fading", FADINGS, or_code=True)] = "rayleigh"
+    fading_sha256: str | None = None
+    pathloss: Annotated[str, one_of("pathloss model", MODELS)] = "paper"
+    carrier_ghz: Annotated[float, real(0.1, 100)] = 5.0
+    distance_m: Annotated[Span, spanning(1, 1e6)] = Span(50.0, 300.0)
+    placement: Annotated[str, one_of("placement", PLACEMENTS)] = "area"
+    access_points: Annotated[int, whole(1, MAX_ANTENNAS)] | None = None
+    csi_nmse_db: Annotated[float | Span, or_none(real_or_span(-100, -0.01))] | None = None
+
+    @property
+    def fading_model(self) -> Fading:
+        """What `fading` names. If that is a user's code, it is not loaded."""
+        model = FADINGS.get(self.fading, UsersFading)
+        site = self.drawn_users, self.antennas, self.carrier_ghz, self.pathloss == "3gpp"
+        return model(self.fading, *site, **self._own_keys(model) if self.fading in FADINGS else {})
+
+    @property
+    def nmse_span(self) -> Span:
+        """`csi_nmse_db`, which must be set, as a range."""
+        return as_span(self.csi_nmse_db)
+
+    @property
+    def has_distances(self) -> bool:
+        """Whether its users are drawn at some distance from the antennas."""
+        return self.channels is None and self.pathloss != "none"
+
+    @property
+    def mean_pathloss_gain(self) -> float:
+        """The mean power gain of the pathloss law that jaspd lays over the fading; else 1."""
+        if self.pathloss not in LAWS:
+            return 1.0
+        if self.access_points is not None:
+            return mean_network_gain(*self.distance_m, self.pathloss, self.carrier_ghz)
+        return mean_gain(*self.distance_m, self.placement, self.pathloss, self.carrier_ghz)
+
+    @property
+    def mean_gain(self) -> float | None:
+        """The mean |h|^2 of the channels, where they are drawn and a formula gives it."""
+        unknown = self.channels is not None or names_code(self.fading) or self.pathloss == "3gpp"
+        return None if unknown else self.mean_pathloss_gain
+
+    def _complete_drawn(self) -> None:
+        fading, placing = self.fading, [name for name, m in FADINGS.items() if m.places_users]
+        if fading in placing and "pathloss" not in self.model_fields_set:
+            self._imply(pathloss="3gpp")
+        self._refuse(FileKeys.model_fields, "describes a file of channels, but none is named.")
+        own = get_annotations(type(self.fading_model))
+        for name, model in FADINGS.items():
+            others = (key for key in get_annotations(model) if key not in own)
+            self._refuse(others, f"is for fading: {name}, but fading is {fading}.")
+        self.fading_model.check()
+        if fading in FADINGS:
+            self._refuse(
+                ["fading_sha256"], f"is for a function of your own, but fading is {fading}."
+            )
+
+        if fading in placing and self.pathloss in LAWS:
+            raise InputError(f"{fading} places its own users, so pathloss is 3gpp or none.")
+        if fading not in placing and self.pathloss == "3gpp":
+            raise InputError(f"pathloss: 3gpp needs fading: {' or '.join(placing)}.")
+        if self.pathloss not in LAWS:
+            places = ("distance_m", "placement", "access_points")
+            self._refuse(places, f"has no effect with pathloss: {self.pathloss}. Remove it.")
+        if self.pathloss not in WINNER and fading not in placing:
+            models = f"a WINNER II pathloss model, such as B1, or fading: {' or '.join(placing)}"
+            self._refuse(["carrier_ghz"], f"needs {models}.")
+        if self.access_points is not None:
+            self._check_network(self.access_points)
+
+    def _check_network(self, access_points: int) -> None:
+        if self.antennas % access_points:
+            raise InputError(
+                f"the {self.antennas} antennas cannot be shared equally by {access_points} "
+                "access_points."
+            )
+        self._refuse(["placement"], "has no effect with access_points. Remove it.")
+        key = next(filter(self.differs, ["fading", *_FadingKeys.model_fields]), None)
+        if key and self.fading in FADINGS:
+            raise InputError(
+                f"{key}: {self.key(key)} describes one array, but access_points lie apart. "
+                "They take independent Rayleigh fading, or a function of your own."
+            )
+        if self.csi_nmse_db is not None:
+            raise InputError(NO_NETWORK_ESTIMATES)
+
+
+#: Keys that only shape drawn channels.
+DRAWN_KEYS = tuple(
+    key
+    for key in [*get_annotations(ChannelKeys), *_FadingKeys.model_fields]
+    if key != "csi_nmse_db"
+)

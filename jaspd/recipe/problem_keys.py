@@ -1,82 +1,98 @@
-"""Which keys about the problem go together. A key that would have no effect is refused."""
+"""The keys that pose the problem. A key that would have no effect is refused."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from inspect import get_annotations
+from typing import TYPE_CHECKING, Annotated, Any
 
 from jaspd.errors import InputError
+from jaspd.parsing import real, whole
 from jaspd.problem.objectives import OBJECTIVES
-from jaspd.problem.objectives.max_min import MAX_MIN
-from jaspd.problem.objectives.min_power import MIN_POWER
-from jaspd.problem.objectives.objective import Objective
-from jaspd.recipe.values import Span, is_none
+from jaspd.problem.objectives.objective import Demands, Objective
+from jaspd.problem.subsets import MAX_ANTENNAS
+from jaspd.radio.link import watts
+from jaspd.recipe.budget_keys import BudgetKeys
+from jaspd.recipe.part import Part, keys_of
+from jaspd.recipe.values import Span, one_of, or_none
 
 if TYPE_CHECKING:
-    from jaspd.recipe.keys import Recipe
+
+    class _ObjectiveKeys(Part): ...
+
+else:
+    _ObjectiveKeys = keys_of(objective.keys for objective in OBJECTIVES.values())
 
 
-def qos_key(recipe: "Recipe") -> str:
-    """Which of the two keys for a QoS the recipe uses."""
-    return "qos_mbps" if recipe.min_rate is None else "min_rate"
+def unused_keys(objective: Objective) -> list[str]:
+    """The keys that have no effect on an objective."""
+    own = get_annotations(objective.keys)
+    others = [key for key in _ObjectiveKeys.model_fields if key not in own]
+    return others if objective.weighted else [*others, "weights"]
 
 
-def _unused_keys(goal: Objective) -> list[str]:
-    circuits = ["circuit_power_w", "amplifier_efficiency"] * (not goal.counts_circuits)
-    return circuits + ["weights"] * (goal.one_receiver or goal == MIN_POWER)
+class ProblemKeys(_ObjectiveKeys, BudgetKeys):
+    """The objective, and the limits beyond the link budget. An objective may add its own keys.
 
+    Attributes:
+        objective: What a label is the best for.
+        antenna_power_dbm: A power limit on each antenna, or on each group of antennas. It applies
+            in addition to the total budget.
+        group_size: The number of adjacent antennas that share that limit. If it is above 1 and
+            each group is an access point, it follows a flag that changes their size.
+    """
 
-def giving_way(keys: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
-    """A recipe's or a dataset's keys, less those that keys given later leave with no effect."""
-    kept, unused = dict(keys), []
-    if goal := OBJECTIVES.get(str(later.get("objective")).strip().lower()):
-        unused = _unused_keys(goal) + ["qos_mbps"] * goal.one_receiver
-        if goal.one_receiver and kept.get("min_rate") is not None:
-            kept["min_rate"] = Span(0.0, 0.0)  # It also says that a block has no overheads.
-    if is_none(later.get("antenna_power_dbm", 0)):
-        unused.append("group_size")
-    return {key: value for key, value in kept.items() if key not in unused}
+    objective: Annotated[str, one_of("objective", OBJECTIVES)] = "sum-rate"
+    antenna_power_dbm: Annotated[float, or_none(real(-100, 100))] | None = None
+    group_size: Annotated[int, whole(1, MAX_ANTENNAS)] = 1
 
+    @property
+    def named_objective(self) -> Objective:
+        """What `objective` names."""
+        return OBJECTIVES[self.objective]
 
-def check_problem(recipe: "Recipe") -> None:
-    """Check a recipe whose sizes and link budget are settled."""
-    goal, fewest = recipe.goal, int(recipe.user_span.low)
-    key_of_qos = qos_key(recipe)
-    qos = getattr(recipe, key_of_qos)
-    for key in filter(recipe.differs, _unused_keys(goal)):
-        raise InputError(f"{key} has no effect on the objective {goal.name}. Remove it.")
-    if goal.counts_circuits and recipe.circuit_power_w is None:
-        raise InputError(
-            f"{goal.name} needs circuit_power_w: what all but the amplifiers consume, in W."
+    @property
+    def precoder_columns(self) -> int:
+        """One for each stream: a user's, or with one receiver an antenna's."""
+        return self.rf_chains if self.named_objective.one_receiver else self.user_slots
+
+    def problem_keywords(self) -> dict[str, Any]:
+        """The keywords of `jaspd.select` that its samples share, bar those at their defaults."""
+        keywords = {key: self.key(key) for key in ("objective", "group_size") if self.differs(key)}
+        own = self.named_objective.keys
+        keywords |= own(**self._own_keys(own)).keywords()
+        if self.antenna_power_dbm is not None:
+            keywords["antenna_power"] = float(watts(self.antenna_power_dbm))
+        return keywords
+
+    def _check_problem(self) -> None:
+        objective, limit, size = self.named_objective, self.antenna_power_dbm, self.group_size
+        reason = f"has no effect on the objective {objective.name}. Remove it."
+        self._refuse(unused_keys(objective), reason)
+
+        def in_every_sample(values: Span | tuple[float, ...]) -> bool:
+            return (
+                max(values if isinstance(values, Span) else values[: int(self.user_span.low)]) > 0
+            )
+
+        qos = self.key(self.qos_key)
+        demands = Demands(
+            qos_key=self.qos_key if max(qos) > 0 else None,
+            always_qos=in_every_sample(qos),
+            always_weight=in_every_sample(self.weights),
+            antenna_limits=limit is not None,
         )
-    if goal.one_receiver and (np.max(qos) > 0 or recipe.antenna_power_dbm is not None):
-        raise InputError(
-            f"{goal.name} takes no {key_of_qos if np.max(qos) > 0 else 'antenna_power_dbm'}: the "
-            "users are the antennas of one receiver, and every transmit antenna sends the same "
-            "power. Remove it."
-        )
-    if goal == MIN_POWER and not _some_positive(qos, fewest):
-        raise InputError(
-            f"{goal.name} needs a QoS above 0 for some user of every sample, or the answer is to "
-            "send nothing. Give --min-rate or --qos-mbps."
-        )
-    if goal == MAX_MIN and not _some_positive(recipe.weights, fewest):
-        raise InputError(f"{goal.name} needs a weight above 0 for some user of every sample.")
-    _check_limits(recipe)
+        objective.keys(**self._own_keys(objective.keys)).check(demands)
+
+        if limit is None:
+            self._refuse(
+                ["group_size"], "has no effect without antenna_power_dbm, each group's limit."
+            )
+        elif limit >= self.power_dbm.high:
+            raise InputError(
+                f"antenna_power_dbm ({limit:g}) has no effect, since the total, power_dbm "
+                f"({self.power_dbm}), is no higher. Lower it, or raise power_dbm."
+            )
+        if self.antennas % size:
+            raise InputError(f"the {self.antennas} antennas cannot be split into groups of {size}.")
 
 
-def _some_positive(values: Span | tuple[float, ...], users: int) -> bool:
-    return max(values if isinstance(values, Span) else values[:users]) > 0
-
-
-def _check_limits(recipe: "Recipe") -> None:
-    limit, size = recipe.antenna_power_dbm, recipe.group_size
-    if limit is None and size > 1:
-        raise InputError("group_size has no effect without antenna_power_dbm, each group's limit.")
-    if limit is not None and limit >= recipe.power_dbm.high:
-        raise InputError(
-            f"antenna_power_dbm ({limit:g}) has no effect, since the total, power_dbm "
-            f"({recipe.power_dbm}), is no higher. Lower it, or raise power_dbm."
-        )
-    if recipe.antennas % size:
-        raise InputError(f"the {recipe.antennas} antennas cannot be split into groups of {size}.")
+def qos_key(recipe: BudgetKeys) -> str:
+    return recipe.qos_key

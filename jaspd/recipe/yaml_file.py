@@ -3,6 +3,7 @@
 YAML's own typing is never used: it reads `1:4` as 64 and `1e6` as a string.
 """
 
+import json
 import os
 import re
 from pathlib import Path
@@ -71,6 +72,8 @@ def read_entries(path: Path) -> dict[str, tuple[Value, int]]:
             )
         if any(_ESCAPED.search(item.value) for item in (key_node, *items)):
             raise InputError(f"{path}, line {line}: {_BACKSLASH}")
+        if any("\N{REPLACEMENT CHARACTER}" in item.value for item in (key_node, *items)):
+            raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.")
         key = "_".join(key_node.value.lower().replace("-", " ").split())
         if key in entries:
             raise InputError(f"{path}, line {line}: '{key}' is already on line {entries[key][1]}.")
@@ -92,7 +95,7 @@ def _compose(path: Path) -> yaml.Node | None:
     if len(content) > MAX_BYTES:
         raise InputError(
             f"{path} is over {MAX_BYTES // 1024} KiB, too large for a recipe. "
-            "A file of channels goes after --channels."
+            "A file of channels goes in `channels=`."
         )
     if content.count(b"[") + content.count(b"{") > _MAX_BRACKETS:
         raise InputError(f"{path} is not a recipe: it is not flat YAML text.")
@@ -103,7 +106,7 @@ def _compose(path: Path) -> yaml.Node | None:
         line = f", line {mark.line + 1}" if mark else ""
         hint = f" Here, {_BACKSLASH}" if "escape" in str(error.problem) else ""
         raise InputError(f"{path}{line}: not valid YAML: {error.problem}.{hint}") from None
-    except (yaml.YAMLError, RecursionError, UnicodeError):
+    except (yaml.YAMLError, RecursionError):
         raise InputError(f"{path} is not a recipe: it is not flat YAML text.") from None
     except (ValueError, OverflowError):  # PyYAML lets these out, as for "C:\U00200000".
         raise InputError(f"{path} is not valid YAML: {_BACKSLASH}") from None
@@ -118,12 +121,7 @@ def _recipe_in(manifest: Path, start: bytes) -> bytes:
 
 
 def _decode(content: bytes) -> str:
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        text = content.decode("utf-16")
-    else:
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode("cp1252")
+    """UTF-8, -16 or -32. A byte that fits none does no harm in a comment."""
+    text = content.decode(json.detect_encoding(content), errors="replace")
     text = re.sub(r"(?m)^```\w*", "", text)  # Copied from a page along with its fences.
     return text.replace("\N{NO-BREAK SPACE}", " ").replace("\t", " ").rstrip("\x1a")

@@ -12,14 +12,15 @@ import pyarrow as pa
 from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.errors import InputError
 from jaspd.problem.samples import Samples, resized
-from jaspd.recipe.channel_keys import DRAWN_KEYS, NO_NETWORK_ESTIMATES
+from jaspd.recipe.budget_keys import PER_USER_KEYS, BudgetKeys
+from jaspd.recipe.channel_keys import DRAWN_KEYS, NO_NETWORK_ESTIMATES, ChannelKeys, FileKeys
 from jaspd.recipe.keys import Recipe
-from jaspd.recipe.problem_keys import giving_way
-from jaspd.recipe.reading import RIVALS
+from jaspd.recipe.layers import Layers, Origin
+from jaspd.recipe.size_keys import UserKeys
 from jaspd.recipe.values import Span
 from jaspd.sources.estimated import estimated, model_gains, nmse_of
-from jaspd.sources.imported import fit, fit_sizes, given_keys, refuse_drawn_keys
-from jaspd.sources.source import ChannelSource
+from jaspd.sources.imported import fit, fit_sizes, refuse_drawn_keys
+from jaspd.sources.source import ChannelSource, Request
 from jaspd.store.columns import columns_of
 from jaspd.store.dataset import Dataset, load
 from jaspd.store.rows import Batch
@@ -27,8 +28,8 @@ from jaspd.store.rows import Batch
 #: Keys that tell where the old dataset's channels came from, or how it was stored and checked.
 _NOT_INHERITED = {
     *DRAWN_KEYS,
-    *("channels", "channels_sha256", "variable", "axes", "conjugate", "snr_db"),
-    *("name", "users", "shard_rows", "audit_pairs", "prove"),
+    *FileKeys.model_fields,
+    *("snr_db", "users", "shard_rows", "audit_pairs", "prove"),
 }
 _COLUMNS = ("min_rate", "weights", "csi_error", "distance_m")
 
@@ -64,12 +65,13 @@ class _DatasetChannels:
         return channels.conj() if self._conjugate else channels
 
 
-def open_dataset(recipe: Recipe) -> ChannelSource:
+def open_dataset(request: Request) -> ChannelSource:
     """Read a dataset's channels. Keys that the user leaves out are the old dataset's."""
-    dataset, given = load(str(recipe.channels)), given_keys(recipe)
+    recipe = request.recipe
+    dataset = load(str(recipe.channels))
     old, storage = dataset.recipe, dataset.storage
     for key in ("variable", "axes"):
-        if given.get(key) is not None:
+        if recipe.key(key) is not None:
             raise InputError(f"{key} describes a file, but {storage} is a dataset. Remove it.")
     refuse_drawn_keys(recipe, dict(Recipe() if recipe.channels_sha256 else old))
     # This hash decides every row, and outlasts moving, publishing and extending the dataset.
@@ -82,19 +84,16 @@ def open_dataset(recipe: Recipe) -> ChannelSource:
         )
 
     channels = _DatasetChannels(dataset, recipe.conjugate)
-    recipe = fit_sizes(recipe.model_copy(update=_inherited(old, recipe)), channels)
-    keys = {
-        "name": given.get("name", f"{old.name}-relabelled"),
-        "channels": str(storage) if storage.remote else storage.path("").rstrip("/"),
-        "channels_sha256": digest,
-    }
+    recipe = request.layers.over(Layers.of(_inherited(old, recipe), Origin.DATASET)).recipe()
     if recipe.csi_nmse_db is not None and old.access_points is not None:
         raise InputError(NO_NETWORK_ESTIMATES)
-    imported = fit(recipe, channels, keys, old.user_span)
-    recipe = imported.recipe
-    notes = [f"channels: those of the dataset {storage}", *imported.notes]
+    place = str(storage) if storage.remote else storage.path("").rstrip("/")
+    recipe = recipe.replace(channels=place, **fit_sizes(recipe, channels))
+    imported = fit(recipe, channels, digest, old.user_span)
+    recipe, warnings = imported.recipe, imported.warnings
+    remarks = (f"channels: those of the dataset {storage}", *imported.remarks)
     if recipe.seed != old.seed:
-        notes.append(f"warning: with another seed, the splits are not those of {storage}.")
+        warnings += (f"with another seed, the splits are not those of {storage}.",)
 
     def read(ids: range) -> Samples:
         if imported.drawn:
@@ -106,27 +105,26 @@ def open_dataset(recipe: Recipe) -> ChannelSource:
             return inputs
         return estimated(recipe, ids, inputs, _errors(channels.rows(ids), ids, recipe))
 
-    return ChannelSource(recipe, read, tuple(notes), channels.close)
+    return ChannelSource(recipe, read, remarks, warnings, channels.close)
 
 
-def _inherited(old: Recipe, recipe: Recipe) -> dict[str, Any]:
-    left_out = _NOT_INHERITED | recipe.model_fields_set
-    for key in RIVALS.keys() & recipe.model_fields_set:
-        if getattr(recipe, key) is not None:
-            left_out |= set(RIVALS[key])
-    if recipe.min_rate is not None:
-        left_out |= {"block_cu", "processing_cu"}
-    keys = giving_way({k: v for k, v in old if k not in left_out}, given_keys(recipe))
-    if recipe.users is None and old.user_slots > old.rf_chains:
+def _inherited(old: Recipe, given: Recipe) -> dict[str, Any]:
+    """The old dataset's keys, as a layer under those of `given`."""
+    keys = {key: value for key, value in old if key not in _NOT_INHERITED}
+    keys["name"] = f"{old.name}-relabelled"
+    if given.min_rate is not None:
+        del keys["block_cu"], keys["processing_cu"]
+    if old.user_slots > old.rf_chains:
         keys["users"] = old.users
-    slots = recipe.model_copy(update=keys).drawn_users
-    for key in keys.keys() & {"qos_mbps", "min_rate", "weights"}:
+    sizes = keys | given.given_keys()
+    slots = UserKeys(rf_chains=sizes["rf_chains"], users=sizes.get("users")).drawn_users
+    for key in PER_USER_KEYS:
         if not isinstance(keys[key], Span | None):
             keys[key] = keys[key][:slots]
     return keys
 
 
-def _errors(rows: Batch, ids: range, recipe: Recipe) -> FloatArray | None:
+def _errors(rows: Batch, ids: range, recipe: ChannelKeys) -> FloatArray | None:
     """The variances of the estimates' errors, if the old rows tell each user's mean gain."""
     old, nmse = rows.recipe, nmse_of(recipe, ids)
     if rows.csi_error is not None:
@@ -137,7 +135,7 @@ def _errors(rows: Batch, ids: range, recipe: Recipe) -> FloatArray | None:
     return nmse * resized(np.broadcast_to(gains, rows.weights.shape), recipe.user_slots)
 
 
-def _with_old_draws(inputs: Samples, rows: Batch, recipe: Recipe) -> Samples:
+def _with_old_draws(inputs: Samples, rows: Batch, recipe: BudgetKeys) -> Samples:
     """Keep each user's QoS and weight, which lists of another length would draw anew."""
     old, slots = rows.recipe, recipe.user_slots
     real = np.arange(slots) < inputs.users[:, None]

@@ -1,8 +1,7 @@
 """Drawn samples, which depend on the recipe and their ids alone."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -10,50 +9,53 @@ from jaspd.arrays import ComplexArray, FloatArray, IntArray
 from jaspd.errors import InputError
 from jaspd.problem.samples import Samples, resized
 from jaspd.radio.cell_free import draw_distances
-from jaspd.radio.fading import SCENARIOS, THREE_GPP
-from jaspd.radio.fading.jakes import correlation_root, draw_jakes
-from jaspd.radio.fading.multipath import draw_multipath
-from jaspd.radio.fading.rayleigh import draw_fading
-from jaspd.radio.fading.three_gpp import draw_three_gpp, require_sionna
-from jaspd.radio.fading.users_fading import draw_by_function
+from jaspd.radio.fading.model import Fading
+from jaspd.radio.fading.users_fading import UsersFading
 from jaspd.radio.link import watts
 from jaspd.radio.pathloss import LAWS, WINNER, WINNER_GHZ, distances_m, pathloss_db
 from jaspd.radio.streams import Stream, uniforms
+from jaspd.recipe.channel_keys import ChannelKeys
 from jaspd.recipe.keys import Recipe
+from jaspd.recipe.problem_keys import ProblemKeys
 from jaspd.recipe.reading import load_code
+from jaspd.recipe.size_keys import UserKeys
 from jaspd.recipe.values import Span
 from jaspd.sources.estimated import estimated
 from jaspd.sources.source import ChannelSource
-from jaspd.user_code.function import UserFunction, names_code
+from jaspd.user_code.function import UserFunction
 
 #: Where no formula gives the mean gain, it is measured on this many samples of seed 0.
 _PILOT_SAMPLES = 1024
-
-#: From a recipe, ids and each sample's K: padded gains, and distances if it places the users.
-Fading = Callable[[Recipe, range, IntArray], tuple[ComplexArray, FloatArray | None]]
 
 
 def open_drawn(
     recipe: Recipe, allow_code: bool = False, function: UserFunction | None = None
 ) -> ChannelSource:
     """Any worker can draw any sample. `function` is the fading, if that was given as a callable."""
-    notes = []
-    if names_code(recipe.fading):
+    fading, remarks, warnings = recipe.fading_model, [], []
+    if isinstance(fading, UsersFading):
         recipe, function = load_code(recipe, "fading", allow_code, function)
-        fading: Fading = partial(_by_function, function)
+        fading = replace(fading, name=recipe.fading, function=function)
         _require_repeatable(recipe, fading)
-    else:
-        fading = _built_in(recipe)
+    fading.prepare()
     if recipe.snr_db is not None and recipe.mean_gain is None:
-        recipe, note = _with_measured_gain(recipe, fading)
-        notes.append(note)
+        gain, remark = _measured_gain(recipe, fading)
+        recipe = recipe.replace(noise_dbm_per_hz=recipe.noise_for(gain * recipe.mean_pathloss_gain))
+        if fading.places_users:
+            warnings.append(
+                f"{remark}. Its gains span some 70 dB, so a mean SNR describes only the strongest "
+                "users: give `noise_dbm_per_hz=` instead, or `pathloss='none'`."
+            )
+        else:
+            remarks.append(remark)
     low, high = WINNER_GHZ
     if recipe.pathloss in WINNER and not low <= recipe.carrier_ghz <= high:
-        notes.append(
-            f"warning: the WINNER II laws hold from {low} to {high} GHz, but carrier_ghz is "
+        warnings.append(
+            f"the WINNER II laws hold from {low} to {high} GHz, but carrier_ghz is "
             f"{recipe.carrier_ghz:g}. For 0.5 to 100 GHz, use 3GPP's models: fading umi or uma."
         )
-    return ChannelSource(recipe, partial(_draw, recipe, fading), tuple(notes), portable=True)
+    read = partial(_draw, recipe, fading)
+    return ChannelSource(recipe, read, tuple(remarks), tuple(warnings), portable=True)
 
 
 def draw_inputs(recipe: Recipe, ids: range) -> Samples:
@@ -61,43 +63,11 @@ def draw_inputs(recipe: Recipe, ids: range) -> Samples:
     return open_drawn(recipe).read(ids)
 
 
-def _built_in(recipe: Recipe) -> Fading:
-    if recipe.fading in THREE_GPP:
-        require_sionna(recipe.fading)
-        return _by_sionna
-    model: Callable[..., ComplexArray]
-    if recipe.fading == "multipath":
-        model = partial(draw_multipath, paths=recipe.paths or 0)
-    elif recipe.fading == "jakes":
-        # Found once, here: its last bits depend on the number of threads.
-        model = partial(draw_jakes, root=correlation_root(recipe.antennas, recipe.aperture or 0))
-    else:
-        model = partial(draw_fading, correlation=recipe.correlation, rician_k_db=recipe.rician_k_db)
-    return partial(_by_formula, model)
-
-
-def _by_formula(model: Callable[..., ComplexArray], recipe: Recipe, ids: range, _: Any) -> Any:
-    return model(recipe.seed, ids, recipe.drawn_users, recipe.antennas), None
-
-
-def _by_sionna(recipe: Recipe, ids: range, _: Any) -> Any:
-    sizes, large_scale = (recipe.drawn_users, recipe.antennas), recipe.pathloss == "3gpp"
-    gains, distance = draw_three_gpp(
-        recipe.seed, ids, *sizes, recipe.fading, recipe.carrier_ghz, large_scale
-    )
-    return gains, distance if large_scale else None
-
-
-def _by_function(function: UserFunction, recipe: Recipe, ids: range, users: IntArray) -> Any:
-    shape = recipe.drawn_users, recipe.antennas
-    return draw_by_function(function, recipe.seed, ids, users, shape), None
-
-
 def _draw(recipe: Recipe, fading: Fading, ids: range) -> Samples:
     """Draw users, their fading and their places, then the link budget."""
     users = draw_users(recipe, ids)
     real = np.arange(recipe.drawn_users) < users[:, None]
-    gains, distance = fading(recipe, ids, users)
+    gains, distance = fading.draw(recipe.seed, ids, users)
     if recipe.pathloss in LAWS:
         distance = _distances(recipe, ids)
         amplitude = 10 ** (-pathloss_db(distance, recipe.pathloss, recipe.carrier_ghz) / 20)
@@ -110,7 +80,7 @@ def _draw(recipe: Recipe, fading: Fading, ids: range) -> Samples:
     return estimated(recipe, ids, with_budget(recipe, ids, channel, users, distance))
 
 
-def _distances(recipe: Recipe, ids: range) -> FloatArray:
+def _distances(recipe: ChannelKeys, ids: range) -> FloatArray:
     seed, users = recipe.seed, recipe.drawn_users
     if recipe.access_points is not None:
         return draw_distances(seed, ids, users, recipe.access_points, *recipe.distance_m)
@@ -122,37 +92,31 @@ def _require_repeatable(recipe: Recipe, fading: Fading) -> None:
     first, second = (_draw(recipe, fading, range(2)).channels for _ in range(2))
     if not np.array_equal(first, second):
         raise InputError(
-            f"the fading model {recipe.fading} gave two channels for one sample. It must take "
+            f"the fading model {fading.name} gave two channels for one sample. It must take "
             "every random number from its first argument, and keep nothing between calls."
         )
 
 
-def _with_measured_gain(recipe: Recipe, fading: Fading) -> tuple[Recipe, str]:
-    """Set the noise for `snr_db`. A gain within three standard errors of 1 is taken as 1."""
+def _measured_gain(recipe: UserKeys, fading: Fading) -> tuple[float, str]:
+    """The mean |h|^2, taken as 1 if within three standard errors of that; and a remark on it."""
     users = np.resize(np.arange(recipe.user_span.low, recipe.user_span.high + 1), _PILOT_SAMPLES)
-    gains, _ = fading(recipe.model_copy(update={"seed": 0}), range(len(users)), users)
+    gains, _ = fading.draw(0, range(len(users)), users)
     real = np.arange(recipe.drawn_users) < users[:, None]
     totals = ((np.abs(gains) ** 2).mean(axis=2) * real).sum(axis=1)
     gain = totals.sum() / users.sum()
     if not 0 < gain < np.inf:
-        raise InputError(f"the fading model {recipe.fading} has a mean gain of {gain:g}.")
+        raise InputError(f"the fading model {fading.name} has a mean gain of {gain:g}.")
     error = np.std(totals / gain - users) / users.mean() / np.sqrt(len(users))
     # Rounded, so that another CPU's arithmetic seldom alters the recipe.
     gain_db = 0.0 if abs(gain - 1) <= 3 * error * gain else round(10 * np.log10(gain), 2)
-    note = (
-        f"snr_db takes the mean gain of {recipe.fading} as {gain_db:.2f} dB, from {len(users):,} "
+    remark = (
+        f"snr_db takes the mean gain of {fading.name} as {gain_db:.2f} dB, from {len(users):,} "
         f"samples (standard error {10 * np.log10(1 + error):.2f} dB)"
     )
-    if recipe.fading in SCENARIOS:
-        note = (
-            f"warning: {note}. Its gains span some 70 dB, so a mean SNR describes only the "
-            "strongest users: give --noise-dbm-per-hz instead, or --set pathloss=none."
-        )
-    noise = recipe.noise_for(10 ** (gain_db / 10) * recipe.mean_pathloss_gain)
-    return recipe.replace(noise_dbm_per_hz=noise), note
+    return 10 ** (gain_db / 10), remark
 
 
-def draw_users(recipe: Recipe, ids: range) -> IntArray:
+def draw_users(recipe: UserKeys, ids: range) -> IntArray:
     """Each sample's K, uniform over the recipe's range."""
     fewest, most = recipe.user_span
     draws = uniforms(recipe.seed, Stream.USERS, ids, 1)[:, 0]
@@ -160,7 +124,7 @@ def draw_users(recipe: Recipe, ids: range) -> IntArray:
 
 
 def with_budget(
-    recipe: Recipe,
+    recipe: ProblemKeys,
     ids: range,
     channel: ComplexArray,
     users: IntArray,

@@ -8,17 +8,17 @@ from jaspd.arrays import FloatArray
 from jaspd.problem.samples import Samples
 from jaspd.radio.estimates import draw_estimate, draw_nmse
 from jaspd.radio.pathloss import pathloss_db
-from jaspd.recipe.keys import Recipe
+from jaspd.recipe.channel_keys import ChannelKeys
 
 
-def nmse_of(recipe: Recipe, ids: range) -> FloatArray:
+def nmse_of(recipe: ChannelKeys, ids: range) -> FloatArray:
     """(len(ids), 1), under a recipe with `csi_nmse_db`."""
     return draw_nmse(recipe.seed, ids, *recipe.nmse_span)[:, None]
 
 
-def model_gains(recipe: Recipe, distance_m: FloatArray | None) -> FloatArray | float | None:
+def model_gains(recipe: ChannelKeys, distance_m: FloatArray | None) -> FloatArray | float | None:
     """Each user's mean |h|^2 under the model that drew it; None where no formula gives that."""
-    if recipe.channels is not None or recipe.mean_gain is None:
+    if recipe.mean_gain is None:
         return None
     if distance_m is None:
         return 1.0
@@ -27,7 +27,7 @@ def model_gains(recipe: Recipe, distance_m: FloatArray | None) -> FloatArray | f
 
 
 def estimated(
-    recipe: Recipe, ids: range, samples: Samples, error: FloatArray | None = None
+    recipe: ChannelKeys, ids: range, samples: Samples, error: FloatArray | None = None
 ) -> Samples:
     """The samples as the transmitter knows them: unchanged, without `csi_nmse_db`.
 

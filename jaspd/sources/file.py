@@ -1,4 +1,4 @@
-"""Samples from a file of channels, or from the files that a pattern matches."""
+"""Samples from a file of channels, from the files that a pattern matches, or from an array."""
 
 import hashlib
 import os
@@ -6,29 +6,37 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
+
+from jaspd.arrays import as_numpy
 from jaspd.channel_files import ChannelFile, open_channels
+from jaspd.channel_files.axes import AXES, parse_axes
 from jaspd.channel_files.contents import counted
 from jaspd.channel_files.patterns import changed, is_pattern, stamp
+from jaspd.channel_files.tree import Array
 from jaspd.errors import InputError
 from jaspd.problem.samples import Samples
-from jaspd.recipe.channel_keys import DRAWN_KEYS
-from jaspd.recipe.keys import SNR_POWER_DBM, Recipe
-from jaspd.sources.imported import fit, fit_sizes, given_keys, refuse_drawn_keys
-from jaspd.sources.source import ChannelSource
+from jaspd.recipe.budget_keys import SNR_POWER_DBM
+from jaspd.recipe.channel_keys import IN_MEMORY
+from jaspd.recipe.keys import Recipe
+from jaspd.sources.imported import fit, fit_sizes, refuse_drawn_keys
+from jaspd.sources.source import ChannelSource, Request
 
 
-def open_file(recipe: Recipe) -> ChannelSource:
+def open_file(request: Request) -> ChannelSource:
     """Read a file's channels as the recipe says."""
+    recipe = request.recipe
     file = open_channels(
         str(recipe.channels), variable=recipe.variable, axes=recipe.axes, conjugate=recipe.conjugate
     )
     path = Path(os.path.abspath(file.path))
     several, first = is_pattern(path), stamp(path)
     name = path.stem.translate(dict.fromkeys(b"*?")).strip("_-. ") if several else path.stem
-    keys = {"name": name or "channels", "channels": str(path)}
+    digest = partial(_digest, file.paths, several)
     try:
-        source = fit_file(recipe, file, keys, partial(_digest, file.paths, several))
+        source = _fit_file(recipe, file, name or "channels", str(path), digest)
     except BaseException:
         file.close()  # A notebook keeps the traceback, and HDF5 cannot rewrite an open file.
         raise
@@ -53,31 +61,58 @@ def _digest(paths: list[str], several: bool) -> str:
     return (joined if several else own).hexdigest()
 
 
-def fit_file(
-    recipe: Recipe, file: ChannelFile, place: dict[str, str], sha256: Callable[[], str]
-) -> ChannelSource:
-    """Settle a recipe for open channels.
-
-    Args:
-        place: Its `channels`, and its `name` unless it has one.
-        sha256: Hashes the channels, once the quicker checks have passed.
-    """
-    # A manifest's recipe spells out every default.
-    defaults = {key: Recipe.model_fields[key].default for key in DRAWN_KEYS}
-    refuse_drawn_keys(recipe, defaults if recipe.channels_sha256 else {})
-    given = given_keys(recipe)
-    notes = (
-        f"channels: {file} has {counted(file.samples, file.users, file.antennas)}",
-        *file.notes,
+def open_array(request: Request) -> ChannelSource:
+    """Read (samples, users, antennas) channels, or others by the recipe's `axes`."""
+    recipe, channels = request.recipe, request.array
+    if channels is None:
+        raise InputError(
+            "this recipe's channels were an array in Python. Pass it again as channels=, or save "
+            "it with np.save and name that file."
+        )
+    if recipe.variable is not None:
+        raise InputError("variable describes a file, but the channels are an array. Remove it.")
+    if np.ma.is_masked(channels):
+        raise InputError("the channels have masked entries. A missing user is a row of zeros.")
+    try:
+        values = np.ascontiguousarray(as_numpy(channels))
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"the channels are not one array of numbers: {error}. Pad missing users with zeros."
+        ) from None
+    if values.dtype.kind not in "iufc" or (recipe.axes is None and values.ndim != 3):
+        raise InputError(
+            "channels takes a path, or numbers of shape (samples, users, antennas), not "
+            f"{type(channels).__name__} of shape {values.shape} and type {values.dtype}. For "
+            "another layout, give axes= too."
+        )
+    array = Array(values.shape, values.dtype.kind == "c", values.__getitem__)
+    file = ChannelFile(
+        Path(IN_MEMORY), "", array, parse_axes(recipe.axes or AXES), recipe.conjugate
     )
-    recipe = fit_sizes(recipe, file)
+
+    def digest() -> str:
+        """That of the file which `np.save` writes, so that the file can stand in for the array."""
+        hashed = hashlib.sha256()
+        np.lib.format.write_array(SimpleNamespace(write=hashed.update), values)
+        return hashed.hexdigest()
+
+    return _fit_file(recipe, file, "array", IN_MEMORY, digest)
+
+
+def _fit_file(
+    recipe: Recipe, file: ChannelFile, name: str, place: str, sha256: Callable[[], str]
+) -> ChannelSource:
+    """Finish a recipe for open channels. They are hashed once the quicker checks have passed."""
+    # A manifest's recipe spells out every default.
+    refuse_drawn_keys(recipe, dict(Recipe()) if recipe.channels_sha256 else {})
+    given = recipe.given_keys()
+    remark = f"channels: {file} has {counted(file.samples, file.users, file.antennas)}"
+    sizes = fit_sizes(recipe, file)
     if recipe.snr_db is None and not {"power_dbm", "noise_dbm_per_hz"} <= given.keys():
         raise InputError(
             f"the scale of the channels in {file.path} is unknown. Give their mean SNR, as in "
-            "--snr-db 20, or both --power-dbm and --noise-dbm-per-hz."
+            "`snr_db=20`, or both `power_dbm=` and `noise_dbm_per_hz=`."
         )
-    recipe = recipe.model_copy(update={"power_dbm": given.get("power_dbm", SNR_POWER_DBM)})
-
     digest = sha256()
     if (recipe.channels_sha256 or digest).lower() != digest:
         raise InputError(
@@ -85,18 +120,16 @@ def fit_file(
             f"recipe's channels_sha256 is {recipe.channels_sha256}. Name the original, or remove "
             "that key."
         )
-    keys = {
-        "name": given.get("name", place["name"]),
-        "channels": place["channels"],
-        "channels_sha256": digest,
-        "variable": file.variable,
-        "axes": file.axes,
-    }
-    imported = fit(recipe, file, keys)
-    notes += file.doubts()
+    defaults = {"name": name, "power_dbm": SNR_POWER_DBM}
+    found = {"channels": place, "variable": file.variable, "axes": file.axes}
+    imported = fit(recipe.replace(**defaults | given | sizes | found), file, digest)
+    warnings = tuple(doubt.removeprefix("warning: ") for doubt in file.doubts())
     if file.is_real:
-        notes += (
-            f"warning: {file} is real. If the imaginary parts are elsewhere, name an axis `part`, "
-            "or give --variable REAL,IMAG.",
+        warnings += (
+            f"{file} is real. If the imaginary parts are elsewhere, name an axis `part`, or give "
+            "`variable='REAL,IMAG'`.",
         )
-    return ChannelSource(imported.recipe, imported.read, notes + imported.notes, file.close)
+    remarks = (remark, *file.notes, *imported.remarks)
+    return ChannelSource(
+        imported.recipe, imported.read, remarks, warnings + imported.warnings, file.close
+    )

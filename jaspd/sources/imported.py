@@ -1,6 +1,6 @@
 """Fitting a recipe to channels that are given, by a file or by a dataset."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,8 +14,11 @@ from jaspd.problem.samples import Samples
 from jaspd.problem.subsets import MAX_ANTENNAS, MAX_RF_CHAINS, MAX_USERS, Subsets
 from jaspd.radio.link import mean_watts, watts
 from jaspd.radio.streams import Stream, uniforms
-from jaspd.recipe.channel_keys import DRAWN_KEYS
-from jaspd.recipe.keys import MAX_SAMPLES, Recipe
+from jaspd.recipe.budget_keys import BudgetKeys
+from jaspd.recipe.channel_keys import DRAWN_KEYS, ChannelKeys
+from jaspd.recipe.keys import Recipe
+from jaspd.recipe.label_keys import MAX_SAMPLES, StorageKeys
+from jaspd.recipe.size_keys import UserKeys
 from jaspd.recipe.values import Span
 from jaspd.sources.drawn import draw_users, with_budget
 from jaspd.sources.estimated import estimated
@@ -42,7 +45,8 @@ class Imported:
     recipe: Recipe
     channels: Channels
     drawn: bool
-    notes: tuple[str, ...]
+    remarks: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @cached_property
     def _pool(self) -> ComplexArray:
@@ -70,44 +74,39 @@ class Imported:
         return with_budget(recipe, ids, padded, unpadded_users(heard_users(padded)))
 
 
-def _drawn_rows(recipe: Recipe, ids: range, block: ComplexArray) -> ComplexArray:
+def _drawn_rows(recipe: UserKeys, ids: range, block: ComplexArray) -> ComplexArray:
     heard = heard_users(block)
     _, picks = _pick(recipe, ids, heard.sum(axis=1))
     rows = np.take_along_axis(np.argsort(~heard, axis=1, kind="stable"), picks, axis=1)
     return np.where(picks[:, :, None] >= 0, np.take_along_axis(block, rows[:, :, None], axis=1), 0)
 
 
-def _pick(recipe: Recipe, ids: range, held: IntArray) -> tuple[IntArray, IntArray]:
-    """Each sample's K, and a uniform choice of K of its `held` users: ascending, then -1s."""
+def _pick(recipe: UserKeys, ids: range, heard: IntArray) -> tuple[IntArray, IntArray]:
+    """Each sample's K, and a uniform choice of K of its `heard` users: ascending, then -1s."""
     users, most = draw_users(recipe, ids), int(recipe.user_span.high)
     draws = uniforms(recipe.seed, Stream.PICKED_USERS, ids, most)
     picks = np.zeros((len(ids), most), np.int64)
-    for step in range(most):  # Floyd's algorithm, whose cost does not grow with `held`.
-        last = held - users + step
+    for step in range(most):  # Floyd's algorithm, whose cost does not grow with `heard`.
+        last = heard - users + step
         pick = (draws[:, step] * (last + 1)).astype(np.int64)
         picks[:, step] = np.where((picks[:, :step] == pick[:, None]).any(axis=1), last, pick)
     real = np.arange(most) < users[:, None]
-    return users, np.where(real, np.sort(np.where(real, picks, held[:, None]), axis=1), -1)
+    return users, np.where(real, np.sort(np.where(real, picks, heard[:, None]), axis=1), -1)
 
 
-def given_keys(recipe: Recipe) -> dict[str, Any]:
-    """The keys that the user set."""
-    return {key: getattr(recipe, key) for key in recipe.model_fields_set}
-
-
-def refuse_drawn_keys(recipe: Recipe, true_already: Mapping[str, Any]) -> None:
+def refuse_drawn_keys(recipe: ChannelKeys, true_already: Mapping[str, Any]) -> None:
     """Refuse keys that would have no effect, but for those that repeat what is so."""
     for key in DRAWN_KEYS:
-        value = getattr(recipe, key)
+        value = recipe.key(key)
         if key in recipe.model_fields_set and value not in (None, true_already.get(key)):
             raise InputError(
                 f"{key} shapes drawn channels, but these come from {recipe.channels}. Remove it."
             )
 
 
-def fit_sizes(recipe: Recipe, channels: Channels) -> Recipe:
-    """Settle `antennas` and `samples`, before any value is read."""
-    given = given_keys(recipe)
+def fit_sizes(recipe: Recipe, channels: Channels) -> dict[str, Any]:
+    """The keys `antennas` and `samples`, before any value is read."""
+    given = recipe.given_keys()
     antennas = given.get("antennas", channels.antennas)
     if antennas > channels.antennas:
         raise InputError(
@@ -117,13 +116,15 @@ def fit_sizes(recipe: Recipe, channels: Channels) -> Recipe:
     if antennas > MAX_ANTENNAS:
         raise InputError(
             f"{channels} has {antennas:,} antennas, past the limit of {MAX_ANTENNAS}. Take the "
-            "first N with --antennas N, or check the order of --axes."
+            "first N with `antennas=N`, or check the order of `axes=`."
         )
     try:
         Subsets(antennas, recipe.rf_chains)
     except InputError as error:
-        order = ", or check the order of --axes" * (recipe.axes is not None)
-        raise InputError(f"for {channels}, {error} Set --rf-chains or --antennas{order}.") from None
+        order = "" if recipe.axes is None else ", or check the order of `axes=`"
+        raise InputError(
+            f"for {channels}, {error} Set `rf_chains=` or `antennas=`{order}."
+        ) from None
     channels.antennas = antennas
 
     samples = given.get("samples", channels.samples)
@@ -132,7 +133,7 @@ def fit_sizes(recipe: Recipe, channels: Channels) -> Recipe:
         raise InputError(f"{channels} is past the limit of {MAX_SAMPLES:,} samples.")
     if samples > channels.samples and not pool:
         raise _too_few(samples, channels)
-    return recipe.model_copy(update={"antennas": antennas, "samples": samples})
+    return {"antennas": antennas, "samples": samples}
 
 
 def _too_few(samples: int, channels: Channels) -> InputError:
@@ -142,18 +143,15 @@ def _too_few(samples: int, channels: Channels) -> InputError:
     )
 
 
-def fit(
-    recipe: Recipe, channels: Channels, keys: Mapping[str, Any], own_users: Span | None = None
-) -> Imported:
-    """Scan channels that `fit_sizes` has passed, and settle the users and the noise.
+def fit(recipe: Recipe, channels: Channels, sha256: str, own_users: Span | None = None) -> Imported:
+    """Scan channels whose sizes the recipe has, and finish it with the users and the noise.
 
     Args:
-        keys: Laid over the recipe.
         own_users: The range of K that the source declares; by default the one found.
     """
     found = gather_statistics(channels, recipe)
     if not found.heard:
-        raise InputError(f"{channels} is all zeros. Check --variable and --axes.")
+        raise InputError(f"{channels} is all zeros. Check `variable=` and `axes=`.")
     if not 0 < found.gain < np.inf:
         raise InputError(f"the gains in {channels} are too large or too small to square.")
     own = own_users or found.users
@@ -165,29 +163,44 @@ def fit(
 
     gain = found.gain / (found.heard if drawn else found.unpadded)
     noise = recipe.noise_dbm_per_hz if recipe.snr_db is None else recipe.noise_for(gain)
-    recipe = recipe.replace(**keys, rf_chains=recipe.rf_chains, users=users, noise_dbm_per_hz=noise)
-    notes = (*_snr_notes(recipe, found, gain), *_user_notes(recipe, channels, found, drawn))
-    return Imported(recipe, channels, drawn, notes)
+    recipe = recipe.replace(
+        channels_sha256=sha256, rf_chains=recipe.rf_chains, users=users, noise_dbm_per_hz=noise
+    )
+    snr_db, remark = _snr_remark(recipe, found, gain)
+    remarks, warnings = [remark], list(_user_warnings(recipe, channels, found, drawn))
+    if drawn:
+        remarks.append(f"users: {users} drawn for each sample, out of {found.users}")
+    if not PLAUSIBLE_SNR_DB.low <= snr_db <= PLAUSIBLE_SNR_DB.high:
+        warnings.append(
+            f"a mean SNR of {snr_db:.0f} dB is absurd for a radio link. The channels' mean gain is "
+            f"{10 * np.log10(gain):z.0f} dB: check whether they include pathloss, or are already "
+            "divided by the noise. `snr_db=` sets the mean, whatever their scale."
+        )
+    return Imported(recipe, channels, drawn, tuple(remarks), tuple(warnings))
 
 
 def _require_users(
     recipe: Recipe, channels: Channels, found: Statistics, users: Span, drawn: bool
 ) -> None:
     if (empty := found.first_with.get(0)) is not None:
-        shorter = f", or stop before it with --samples {empty}" if empty else ""
+        shorter = f", or stop before it with `samples={empty}`" if empty else ""
         raise InputError(
             f"sample {empty} (counting from 0) of {channels} is all zeros, so it has no users. "
             f"Remove such samples{shorter}."
         )
     most = int(users.high)
     if most > recipe.rf_chains and recipe.users is None:
-        more = f"give --rf-chains {most}, or " * (most <= min(MAX_RF_CHAINS, recipe.antennas))
-        how = "keep them all" if recipe.goal.one_receiver else "let each label schedule them"
-        more += f"{how} with --users {users}, or " * (most <= MAX_USERS)
+        more = ""
+        if most <= min(MAX_RF_CHAINS, recipe.antennas):
+            more += f"give `rf_chains={most}`, or "
+        if most <= MAX_USERS:
+            one_receiver = recipe.named_objective.one_receiver
+            how = "keep them all" if one_receiver else "let each label schedule them"
+            more += f"{how} with `users='{users}'`, or "
         fewer = min([recipe.rf_chains, *found.first_with])
         raise InputError(
             f"samples of {channels} have up to {most:,} users, but rf_chains is {recipe.rf_chains}"
-            f": {more}draw some of each sample's users with --users {fewer}."
+            f": {more}draw some of each sample's users with `users={fewer}`."
         )
     if drawn and (fewest := min(found.first_with, default=most)) < most:
         raise InputError(
@@ -197,44 +210,37 @@ def _require_users(
         )
 
 
-def _snr_notes(recipe: Recipe, found: Statistics, gain: float) -> list[str]:
+def _snr_remark(recipe: BudgetKeys, found: Statistics, gain: float) -> tuple[float, str]:
+    """The mean SNR in dB, and a line on it."""
     powers = [mean_watts(*recipe.power_dbm), *watts(recipe.power_dbm)]
     gains = np.array([gain, found.weakest, found.strongest])
     with np.errstate(divide="ignore"):
         mean, low, high = np.round(10 * np.log10(gains * powers / recipe.noise_w), 1) + 0.0
-    notes = [
+    line = (
         f"SNR an antenna at full power: mean {mean:.1f} dB, users from {low:.1f} to {high:.1f} dB"
-    ]
+    )
     if recipe.noise_spread_db:
-        notes[0] += f"; each sample's noise then moves by up to {recipe.noise_spread_db / 2:g} dB"
-    if not PLAUSIBLE_SNR_DB.low <= mean <= PLAUSIBLE_SNR_DB.high:
-        notes.append(
-            f"warning: a mean SNR of {mean:.0f} dB is absurd for a radio link. The channels' mean "
-            f"gain is {10 * np.log10(gain):z.0f} dB: check whether they include pathloss, or are "
-            "already divided by the noise. --snr-db sets the mean, whatever their scale."
-        )
-    return notes
+        line += f"; each sample's noise then moves by up to {recipe.noise_spread_db / 2:g} dB"
+    return mean, line
 
 
-def _user_notes(recipe: Recipe, channels: Channels, found: Statistics, drawn: bool) -> list[str]:
-    notes = []
-    if drawn:
-        notes.append(f"users: {recipe.users} drawn for each sample, out of {found.users}")
-    elif found.first_silent:
+def _user_warnings(
+    recipe: StorageKeys, channels: Channels, found: Statistics, drawn: bool
+) -> Iterator[str]:
+    if found.first_silent and not drawn:
         sample, user = found.first_silent
-        notes.append(
-            f"warning: user {user} of sample {sample} (counting from 0) is all zeros, and is not "
-            "padding, since a real user follows it. Such users are kept, and can meet no QoS."
+        yield (
+            f"user {user} of sample {sample} (counting from 0) is all zeros, and is not padding, "
+            "since a real user follows it. Such users are kept, and can meet no QoS."
         )
     if recipe.samples > channels.samples and max(recipe.split_percent) < 100:
-        notes.append(
-            "warning: every sample draws on one pool of users, so identical channels fall in "
-            "different splits, and test scores will flatter a model."
+        yield (
+            "every sample draws on one pool of users, so identical channels fall in different "
+            "splits, and test scores will flatter a model."
         )
     elif found.leaks:
-        notes.append(
-            f"warning: identical channels fall in different splits ({found.leaks:,} distinct "
-            "users' channels are duplicated so), and test scores will flatter a model. Remove the "
+        yield (
+            f"identical channels fall in different splits ({found.leaks:,} distinct users' "
+            "channels are duplicated so), and test scores will flatter a model. Remove the "
             "repeats, or test on a separate file."
         )
-    return notes

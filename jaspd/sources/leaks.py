@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jaspd.arrays import ComplexArray, IntArray
 
 #: Past this many, hashes move to a temporary file, and are counted a bucket at a time.
-HELD_HASHES = 2**21
+HASHES_IN_MEMORY = 2**21
 _BUCKET_STARTS = np.arange(256, dtype=np.uint64) << np.uint64(56)
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -20,21 +20,21 @@ class Leaks:
     """Each user's channel is kept as a 62-bit hash, with its split in the two bits below."""
 
     def __init__(self) -> None:
-        self._held: list[Hashes] = []
+        self._pending: list[Hashes] = []
         self._file: IO[bytes] | None = None
         #: For each sorted run in the file, where its buckets start and end.
         self._runs: list[IntArray] = []
 
     def add(self, rows: ComplexArray, splits: IntArray) -> None:
         """Record (count, antennas) channels and the split of each."""
-        self._held.append(row_hashes(rows) & ~np.uint64(3) | splits.astype(np.uint64))
-        if sum(map(len, self._held)) > HELD_HASHES:
+        self._pending.append(row_hashes(rows) & ~np.uint64(3) | splits.astype(np.uint64))
+        if sum(map(len, self._pending)) > HASHES_IN_MEMORY:
             self._spill()
 
     def count(self) -> int:
         """How many distinct channels were seen in more than one split."""
         if self._file is None:
-            return _shared(self._held)
+            return _shared(self._pending)
         self._spill()
         total = 0
         with self._file as file:
@@ -48,7 +48,7 @@ class Leaks:
 
     def _spill(self) -> None:
         self._file = self._file or TemporaryFile()  # noqa: SIM115  # `count` closes it.
-        hashes, self._held = _sorted(self._held), []
+        hashes, self._pending = _sorted(self._pending), []
         edges = np.append(np.searchsorted(hashes, _BUCKET_STARTS), len(hashes))
         self._runs.append(self._file.tell() // 8 + edges)
         self._file.write(hashes.tobytes())

@@ -1,4 +1,4 @@
-"""The sources of channels, and samples from them with no labels."""
+"""The one way from what a user gives to a finished recipe, with its channels and its solver."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -6,28 +6,27 @@ from dataclasses import replace
 from typing import Any
 
 from jaspd.errors import InputError
+from jaspd.precoding.solver import Solver
 from jaspd.problem.samples import Samples
-from jaspd.progress import say
+from jaspd.recipe.budget_keys import SNR_POWER_DBM
 from jaspd.recipe.channel_keys import IN_MEMORY
-from jaspd.recipe.keys import SNR_POWER_DBM, Recipe
-from jaspd.recipe.reading import (
-    RecipeLike,
-    given_value,
-    read_with_callable,
-    without_none,
-    written_keys,
-)
-from jaspd.sources.array import open_array
+from jaspd.recipe.keys import CODE_KEYS
+from jaspd.recipe.layers import Origin
+from jaspd.recipe.reading import RecipeLike, given_value, load_solver, read_layers, without_none
+from jaspd.recipe.values import as_span
+from jaspd.selection.proof import require_provable
+from jaspd.selection.searches.exhaustive import require_searchable
 from jaspd.sources.dataset import open_dataset
 from jaspd.sources.drawn import open_drawn
-from jaspd.sources.file import open_file
-from jaspd.sources.source import ChannelSource
+from jaspd.sources.file import open_array, open_file
+from jaspd.sources.source import ChannelSource, Request
 from jaspd.store.dataset import Dataset
-from jaspd.user_code.function import UserFunction, names_code, user_function
+from jaspd.user_code.function import UserFunction, user_function
+from jaspd.user_code.sources import forget_modules
 
 #: For each source: whether a recipe's `channels` is for it, and how to open it. The first counts.
-SOURCES: dict[str, tuple[Callable[[Any], bool], Callable[[Recipe], ChannelSource]]] = {
-    "drawn": (lambda place: place is None, open_drawn),
+SOURCES: dict[str, tuple[Callable[[Any], bool], Callable[[Request], ChannelSource]]] = {
+    "drawn": (lambda place: place is None, lambda r: open_drawn(r.recipe, r.allow_code, r.fading)),
     "array": (lambda place: place == IN_MEMORY, open_array),
     "dataset": (
         lambda place: "://" in place or os.path.isdir(os.path.expanduser(place)),
@@ -37,54 +36,65 @@ SOURCES: dict[str, tuple[Callable[[Any], bool], Callable[[Recipe], ChannelSource
 }
 
 
-def open_source(recipe: Recipe) -> ChannelSource:
-    """Settle the keys that a file or a dataset decides, and check it against the others."""
-    return next(opener for takes, opener in SOURCES.values() if takes(recipe.channels))(recipe)
-
-
 def open_given(
     recipe: RecipeLike, keys: Mapping[str, Any], allow_code: bool = False
 ) -> tuple[ChannelSource, UserFunction | None]:
-    """Open a recipe as Python gives it: `channels` may be an array, and `fading` a callable.
+    """Open a recipe's channels. `channels` may be an array, and `fading` or `solver` a callable.
 
     Returns:
-        The source; and the solver, if that was a callable too.
+        The source; and the solver, if that was a callable.
     """
-    channels, fading = (given_value(recipe, keys, key) for key in ("channels", "fading"))
-    keys, array, function = dict(keys), None, None
+    given = {key: given_value(recipe, keys, key) for key in ("channels", *CODE_KEYS)}
+    functions = {key: user_function(given[key]) for key in CODE_KEYS if callable(given[key])}
+    flags = {**keys, **{key: function.name for key, function in functions.items()}}
+    channels, array = given["channels"], None
     if isinstance(channels, Dataset):
         if channels.split is not None:
             raise InputError("channels takes a whole dataset. For one split, pass its .channels.")
-        keys["channels"] = str(channels.storage)
+        flags["channels"] = str(channels.storage)
     elif not isinstance(channels, str | os.PathLike | None):
-        array, keys["channels"] = channels, IN_MEMORY
-    if callable(fading):
-        function = user_function(fading)
-        keys["fading"] = function.name
-    given, solver = read_with_callable(recipe, keys)
-    if array is not None:
-        source = open_array(given, array)
-    elif given.channels is None and names_code(given.fading):
-        source = open_drawn(given, allow_code, function)
-    else:
-        source = open_source(given)
-    return replace(source, notes=(*source.notes, *_power_notes(recipe, given, keys))), solver
+        array, flags["channels"] = channels, IN_MEMORY
+
+    layers = read_layers(recipe, flags)
+    request = Request(layers, layers.recipe(), array, functions.get("fading"), allow_code)
+    opener = next(opener for takes, opener in SOURCES.values() if takes(request.recipe.channels))
+    source = opener(request)
+    warnings = (*source.warnings, *_power_warnings(request))
+    return replace(source, warnings=warnings), functions.get("solver")
 
 
-def _power_notes(written: RecipeLike, recipe: Recipe, keys: Mapping[str, Any]) -> list[str]:
+def open_job(
+    recipe: RecipeLike, keys: Mapping[str, Any], allow_code: bool
+) -> tuple[ChannelSource, Solver]:
+    """All that labelling needs. The channels come first, since a dataset may bring its solver."""
+    forget_modules()
+    source, function = open_given(recipe, keys, allow_code)
+    try:
+        recipe, solver = load_solver(source.recipe, allow_code, function)
+        if recipe.prove:
+            require_provable(recipe.named_solver, recipe.setting)
+        if recipe.search.exhaustive:
+            require_searchable(recipe.subsets)
+    except BaseException:
+        source.close()
+        raise
+    return replace(source, recipe=recipe), solver
+
+
+def _power_warnings(request: Request) -> list[str]:
     """Warn those who set only the power or only the noise of a recipe that has an SNR."""
-    flags = without_none(keys)
-    if "power_dbm" in flags and "snr_db" not in flags and recipe.snr_db is not None:
+    recipe, origin = request.recipe, request.layers.origins.get
+    power_alone = origin("power_dbm") is Origin.FLAG and origin("snr_db") is not Origin.FLAG
+    if power_alone and recipe.snr_db is not None:
         return [
-            f"warning: the recipe has snr_db {recipe.snr_span}, so the noise rises and falls with "
-            "power_dbm, and the SNR stays the same. Give --noise-dbm-per-hz to fix the noise, or "
-            "--snr-db to choose the SNR."
+            f"the recipe has snr_db {as_span(recipe.snr_db)}, so the noise rises and falls with "
+            "power_dbm, and the SNR stays the same. Give `noise_dbm_per_hz=` to fix the noise, or "
+            "`snr_db=` to choose the SNR."
         ]
-    noise_alone = "noise_dbm_per_hz" in flags and "power_dbm" not in recipe.model_fields_set
-    if noise_alone and written_keys(written).get("snr_db") is not None:
+    if origin("power_dbm") is None and request.layers.overridden.get("snr_db") is not None:
         return [
-            "warning: noise_dbm_per_hz replaces the recipe's snr_db, so power_dbm is no longer "
-            f"{SNR_POWER_DBM}, but is drawn from {recipe.power_dbm}. Give --power-dbm to fix it."
+            "noise_dbm_per_hz replaces the recipe's snr_db, so power_dbm is no longer "
+            f"{SNR_POWER_DBM}, but is drawn from {recipe.power_dbm}. Give `power_dbm=` to fix it."
         ]
     return []
 
@@ -108,9 +118,7 @@ def draw(recipe: RecipeLike = None, *, allow_code: bool = False, **keys: Any) ->
     # No rates are stored, so the limit on storing them does not apply.
     source, _ = open_given(recipe, {"keep_rates": 1} | without_none(keys), allow_code)
     try:
-        for note in source.notes:
-            if note.startswith("warning"):
-                say(note)
+        source.announce(quiet=True)
         return source.read(range(source.recipe.samples))
     finally:
         source.close()

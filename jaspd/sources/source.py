@@ -2,9 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from jaspd.problem.samples import Samples
+from jaspd.progress import say, warn
 from jaspd.recipe.keys import Recipe
+from jaspd.recipe.layers import Layers
+from jaspd.user_code.function import UserFunction
+
+
+class Request(NamedTuple):
+    """What a source is asked for.
+
+    Attributes:
+        recipe: That of `layers`. It leaves open whatever given channels decide.
+        array, fading: The channels and their model, where Python passed them as objects.
+    """
+
+    layers: Layers
+    recipe: Recipe
+    array: Any
+    fading: UserFunction | None
+    allow_code: bool
 
 
 @dataclass(frozen=True)
@@ -13,13 +32,25 @@ class ChannelSource:
 
     Attributes:
         read: Gives the samples with any range of ids, the same every time.
-        notes: What the user should hear before the run.
+        remarks, warnings: What the user should hear before the run.
         close: Lets go of a file at once, and not when the source is collected.
         portable: Whether `read` can be pickled and called on a worker. If not, the driver reads.
     """
 
     recipe: Recipe
     read: Callable[[range], Samples]
-    notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     close: Callable[[], None] = lambda: None
     portable: bool = False
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.remarks, *(f"warning: {warning}" for warning in self.warnings))
+
+    def announce(self, quiet: bool = False) -> None:
+        """Give the warnings, and unless `quiet` the remarks."""
+        for remark in () if quiet else self.remarks:
+            say(remark)
+        for warning in self.warnings:
+            warn(warning)

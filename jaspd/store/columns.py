@@ -75,7 +75,10 @@ class Column:
 
     def described(self, recipe: Recipe) -> tuple[str, str]:
         """Its unit and its meaning in a recipe's rows."""
-        words = _sizes(recipe) | {"unit": recipe.goal.unit, "quantity": recipe.goal.quantity}
+        words = _sizes(recipe) | {
+            "unit": recipe.named_objective.unit,
+            "quantity": recipe.named_objective.quantity,
+        }
         words["H"] = "H, the estimate of the channel" if _estimated(recipe) else "H"
         return self.unit.format(**words), self.meaning.format(**words)
 
@@ -107,11 +110,11 @@ def _failed_antennas(of: Labelled) -> pa.Array:
 
 
 def true_rates(
-    goal: Objective, samples: Any, antennas: IntArray, precoder: ComplexArray
+    objective: Objective, samples: Any, antennas: IntArray, precoder: ComplexArray
 ) -> FloatArray:
     """The rates that precoders really give, on the `true_channels` of `Samples` or of rows."""
     chosen = np.take_along_axis(samples.true_channels, antennas[:, None], axis=2)
-    return goal.rates(chosen, precoder, samples.noise[:, None])
+    return objective.rates(chosen, precoder, samples.noise[:, None])
 
 
 def _antennas(of: Labelled) -> IntArray:
@@ -206,7 +209,8 @@ COLUMNS = (
     Column("user_rates", "float64", "K", _RATE, "Each user's rate, unweighted",
            "found.best.user_rates"),
     Column("true_user_rates", "float64", "K", _RATE, "Each user's rate on the true channel",
-           lambda of: true_rates(of.recipe.goal, of.samples, _antennas(of), of.found.best.precoder),
+           lambda of: true_rates(
+               of.recipe.named_objective, of.samples, _antennas(of), of.found.best.precoder),
            _estimated),
     Column("precoder_re", "float64", "ML", "√W",
            "Real part of W, {M} chosen antennas by {L} streams, row by row",
@@ -242,7 +246,7 @@ INPUTS = ["channel_re", "channel_im", "power_w", "noise_w", "min_rate", "weights
 
 def input_columns(recipe: Recipe) -> list[str]:
     """The columns behind `Rows.arguments`."""
-    return [*INPUTS, *["csi_error"] * _estimated(recipe)]
+    return [*INPUTS, "csi_error"] if _estimated(recipe) else list(INPUTS)
 
 
 def label_column(recipe: Recipe) -> str:
@@ -257,8 +261,9 @@ def best_column(recipe: Recipe) -> str:
 
 def rate_columns(recipe: Recipe) -> list[str]:
     """The columns behind `Rows.stored_rates`."""
-    top = "top_labels" if _numbered(recipe) else "top_antennas"
-    return [*[top] * (recipe.kept_rates is not None), values_column(recipe)]
+    if recipe.kept_rates is None:
+        return [values_column(recipe)]
+    return ["top_labels" if _numbered(recipe) else "top_antennas", values_column(recipe)]
 
 
 def columns_of(recipe: Recipe) -> list[Column]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,7 @@ from jaspd.arrays import IntArray, groups
 from jaspd.errors import InputError, unknown
 from jaspd.store.columns import schema_for
 from jaspd.store.io.storage import Storage
+from jaspd.store.loading.arrays import ShardReader
 from jaspd.store.manifest import Manifest, Shard, ShardFile, require_manifest
 from jaspd.store.rows import Batch, Rows
 from jaspd.store.shards import DamagedFile, from_parquet, read_checked
@@ -152,8 +154,7 @@ class Dataset(Rows):
     def _take(self, places: IntArray) -> pa.Table:
         """Reads only the shards that have them, and keeps the last for the next call."""
         shards, tables = self.manifest.shards, [self._empty(self._known(None))]
-        sizes = [sum(f.rows for f in s.files if self.split in (None, f.split)) for s in shards]
-        starts = np.cumsum([0, *sizes])
+        starts = np.cumsum([0, *map(self._count, shards)])
         owners = np.searchsorted(starts, places, side="right") - 1
         for owner, at in groups(owners):
             if (table := self._in_hand.get(owner)) is None:
@@ -161,6 +162,13 @@ class Dataset(Rows):
                 self._in_hand = {owner: table}
             tables.append(table.take(places[at] - starts[owner]))
         return pa.concat_tables(tables).take(owners.argsort(kind="stable").argsort())
+
+    def _count(self, shard: Shard) -> int:
+        return sum(file.rows for file in shard.files if self.split in (None, file.split))
+
+    def _shard_readers(self) -> list[ShardReader]:
+        read = Dataset(self.storage, self.manifest, self.split).read_shard  # With nothing cached.
+        return [ShardReader(self._count(s), partial(read, s)) for s in self.manifest.shards]
 
     def _empty(self, columns: list[str]) -> pa.Table:
         return schema_for(self.recipe).empty_table().select(columns)

@@ -95,11 +95,12 @@ def export(
 
 def _problem_notes(recipe: Recipe) -> str:
     """What the readme adds where the problem is not the paper's."""
-    goal, notes = recipe.goal, ""
+    objective, notes = recipe.named_objective, ""
     if recipe.differs("objective"):
-        best = "highest" if goal.maximised else "lowest"
-        notes += f" Labels have the {best} {goal.quantity}; values and bounds are in {goal.unit}."
-    if goal.one_receiver:
+        best = "highest" if objective.maximised else "lowest"
+        notes += f" Labels have the {best} {objective.quantity};"
+        notes += f" values and bounds are in {objective.unit}."
+    if objective.one_receiver:
         notes += " The users are one receiver's antennas, and W has a column for each stream."
     if recipe.csi_nmse_db is not None:
         notes += (

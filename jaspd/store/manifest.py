@@ -107,7 +107,7 @@ class Audit(BaseModel):
     findings: list[AuditFinding] = []
 
 
-class Work(BaseModel):
+class Usage(BaseModel):
     """What the dataset cost, over all the runs that made it."""
 
     cpu_seconds: float = 0.0
@@ -127,7 +127,7 @@ class Manifest(BaseModel):
     #: Those of earlier runs, where other code or libraries made some of the rows.
     earlier_versions: list[dict[str, str]] = []
     audit: Audit | None = None
-    work: Work = Field(default_factory=Work)
+    work: Usage = Field(default_factory=Usage)
     shards: list[Shard] = Field(default=[], repr=False)
 
     @field_validator("recipe", mode="before")

@@ -1,7 +1,7 @@
 """A dataset's columns as NumPy arrays, in the shapes that the solvers take."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -22,7 +22,7 @@ from jaspd.store.columns import (
     rate_columns,
     values_column,
 )
-from jaspd.store.loading.arrays import sample_arrays
+from jaspd.store.loading.arrays import ShardReader, sample_arrays
 
 if TYPE_CHECKING:
     import pandas
@@ -47,6 +47,9 @@ class Rows(ABC):
 
     @abstractmethod
     def _take(self, places: IntArray) -> pa.Table: ...
+
+    @abstractmethod
+    def _shard_readers(self) -> list[ShardReader]: ...
 
     @overload
     def __getitem__(self, index: str) -> NDArray[Any]: ...
@@ -88,7 +91,8 @@ class Rows(ABC):
         require_library("torch", "dataset.torch()")
         from jaspd.store.loading.torch_data import TorchData
 
-        return TorchData(self, shuffle, double)
+        arrays = partial(_arrays_of, self.recipe)
+        return TorchData(self.recipe, self._shard_readers(), arrays, shuffle, double)
 
     def to_arrow(self, columns: list[str] | None = None) -> pa.Table:
         """The rows as an Arrow table, with one row for each sample.
@@ -227,7 +231,7 @@ class Rows(ABC):
         if not self.recipe.prove:
             cause = (
                 "without `prove`"
-                if self.recipe.labeller.optimises
+                if self.recipe.named_solver.optimises
                 else "by a baseline or a user's solver"
             )
             raise InputError(f"this dataset has no bounds: it was made {cause}.")
@@ -310,7 +314,7 @@ class Rows(ABC):
 
 
 class Batch(Rows):
-    """Some of a dataset's rows, held in memory, with the same arrays as a `Dataset`."""
+    """Some of a dataset's rows in memory, with the same arrays as a `Dataset`."""
 
     def __init__(self, recipe: Recipe, table: pa.Table) -> None:
         self.recipe = recipe
@@ -330,9 +334,16 @@ class Batch(Rows):
     def _take(self, places: IntArray) -> pa.Table:
         return self._table.take(places)
 
+    def _shard_readers(self) -> list[ShardReader]:
+        return [ShardReader(len(self), self.to_arrow)]
+
     def take(self, index: slice | IntArray | BoolArray) -> "Batch":
         """The rows at these positions."""
         return Batch(self.recipe, self._table.take(np.arange(len(self))[index]))
+
+
+def _arrays_of(recipe: Recipe, table: pa.Table) -> dict[str, NDArray[Any]]:
+    return sample_arrays(Batch(recipe, table))
 
 
 def _places(index: Any, count: int) -> IntArray:

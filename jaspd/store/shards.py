@@ -121,7 +121,7 @@ class Outcomes:
         counts["failed_subsets"] = int(failure_counts(recipe, table).sum())
         if recipe.prove:
             both = (to_array(table[name]) for name in (best_column(recipe), "bound"))
-            gaps = relative_gap(*map(recipe.goal.utility, both))
+            gaps = relative_gap(*map(recipe.named_objective.utility, both))
             counts["proven"] = int((gaps <= gap_of(recipe.prove)).sum())
             worst = np.fmax.reduce(gaps, initial=self.worst_gap or 0.0)
             self.worst_gap = min(float(worst), 1e300)  # JSON has no infinity.

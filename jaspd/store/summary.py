@@ -35,7 +35,7 @@ def outcome_lines(manifest: Manifest) -> list[str]:
         f"samples: {counts['samples']:,} ({listed(SPLITS)})",
         f"status:  {listed(STATUSES)}",
         f"labels:  {label_method(manifest)}",
-        *[f"proof:   {proof_summary(manifest)}"] * bool(manifest.recipe.prove),
+        *([f"proof:   {proof_summary(manifest)}"] if manifest.recipe.prove else []),
         f"files:   {len(files):,} in data/, {size(sum(file.bytes for file in files))}",
         f"work:    {duration(work.cpu_seconds)} of CPU time; nodes: {work.nodes}, "
         f"retries: {work.retries}",
@@ -44,18 +44,17 @@ def outcome_lines(manifest: Manifest) -> list[str]:
         return [*lines, "audit:   none"]
     return [
         *lines,
-        f"audit:   {audit.solver} on {_group('winners', audit.winners)}",
-        f"         {audit.solver} on {_group('others', audit.others)}",
+        f"audit:   {audit.solver} on {_group('labels', audit.winners)}",
+        f"         {audit.solver} on {_group('other subsets', audit.others)}",
     ]
 
 
 def problem_summary(manifest: Manifest) -> str:
     """What a label optimises."""
-    goal, features = manifest.recipe.goal, manifest.recipe.setting.features
+    objective, features = manifest.recipe.named_objective, manifest.recipe.setting.features
     having = f", with {' and '.join(features)}" if features else ""
-    return (
-        f"the {'highest' if goal.maximised else 'lowest'} {goal.quantity}, in {goal.unit}{having}"
-    )
+    best = "highest" if objective.maximised else "lowest"
+    return f"the {best} {objective.quantity}, in {objective.unit}{having}"
 
 
 def _noun(manifest: Manifest) -> str:
@@ -95,7 +94,7 @@ def warnings(manifest: Manifest) -> list[str]:
         tried = "" if manifest.recipe.search.exhaustive else " that was tried"
         found.append(
             f"in {unlabelled:,} of {counts['samples']:,} samples no subset{tried} meets "
-            "QoS. They have label -1. Lower the QoS, or raise the SNR; --min-rate 0 asks for none."
+            "QoS. They have label -1. Lower the QoS, or raise the SNR; `min_rate=0` asks for none."
         )
     if counts["failed_subsets"]:
         found.append(
@@ -119,7 +118,7 @@ def _notable(group: AuditGroup) -> bool:
 
 def _audit_warning(manifest: Manifest, audit: Audit) -> str:
     """What the audit found, on which samples, and what that means for the labels."""
-    recipe, solver = manifest.recipe, manifest.recipe.labeller
+    recipe, solver = manifest.recipe, manifest.recipe.named_solver
 
     def told(finding: AuditFinding) -> str:
         stored, audited = (
@@ -131,11 +130,12 @@ def _audit_warning(manifest: Manifest, audit: Audit) -> str:
     groups = audit.winners, audit.others
     worst = max(group.worst_shortfall for group in groups)
     disagreements = sum(group.feasibility_disagreements for group in groups)
-    side = "below" if recipe.goal.maximised else "worse than"
-    what = [f"{_noun(manifest)} up to {worst:.1%} {side} {audit.solver}'s"] * (
-        worst > NOTABLE_SHORTFALL
-    )
-    what += [f"{disagreements} disagreements on feasibility"] * bool(disagreements)
+    side = "below" if recipe.named_objective.maximised else "worse than"
+    what = []
+    if worst > NOTABLE_SHORTFALL:
+        what.append(f"{_noun(manifest)} up to {worst:.1%} {side} {audit.solver}'s")
+    if disagreements:
+        what.append(f"{disagreements} disagreements on feasibility")
     where = f" ({'; '.join(map(told, audit.findings))})" if audit.findings else ""
     if not solver.optimises:
         means = (
@@ -143,13 +143,13 @@ def _audit_warning(manifest: Manifest, audit: Audit) -> str:
         )
     elif _notable(audit.winners):
         means = (
-            "So some labels fall short of the optimum. `--prove 0.001` replaces those for which it "
+            "So some labels fall short of the optimum. `prove=0.001` replaces those for which it "
             "finds a better one."
         )
     elif recipe.prove and not unproven_labels(manifest):
         means = "Only subsets that did not win are affected: the labels' bounds still hold."
     else:
-        bound = "The column `bound` says" if recipe.prove else "`--prove auto` bounds"
+        bound = "The column `bound` says" if recipe.prove else "`prove='auto'` bounds"
         means = (
             "No label that was checked fell short, but a subset that did may have "
             f"been the best. {bound} how much better any subset can be."

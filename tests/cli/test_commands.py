@@ -69,3 +69,27 @@ def test_a_dry_run_predicts_the_size_and_writes_nothing(cli, stored, tmp_path):
     actual = sum(file.stat().st_size for file in (stored(samples=30_000) / "data").iterdir())
     assert megabytes * 1e6 == pytest.approx(actual, rel=0.1)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "in_python", "as_flag"),
+    [
+        ({"antennas": 64, "rf_chains": 8}, "`selector='swap'`", "with --selector swap."),
+        ({"fading": "jakes"}, "`aperture=2`", "as in --set aperture=2."),
+    ],
+)
+def test_an_error_names_an_argument_as_its_caller_would(cli, tmp_path, keys, in_python, as_flag):
+    with pytest.raises(jaspd.InputError, match=in_python):
+        jaspd.generate(keys, tmp_path / "d")
+    settings = [f"--set={key}={value}" for key, value in keys.items()]
+    assert as_flag in cli("generate", *settings, "--out", tmp_path / "d").err
+
+
+def test_so_does_a_warning_and_logging_can_silence_it(cli, capsys, caplog):
+    arguments = "rayleigh", "--power-dbm", 20, "--samples", 2, "--solver", "zf", "--dry-run"
+    assert "Give --noise-dbm-per-hz to fix" in cli("generate", *arguments).err
+    jaspd.draw("rayleigh", power_dbm=20, samples=2)
+    assert "Give `noise_dbm_per_hz=` to fix" in capsys.readouterr().err
+    with caplog.at_level("ERROR", logger="jaspd"):
+        jaspd.draw("rayleigh", power_dbm=20, samples=2)
+    assert capsys.readouterr().err == ""

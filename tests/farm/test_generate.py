@@ -8,8 +8,8 @@ import pytest
 
 import jaspd
 from jaspd import InputError, RunError
-from jaspd.farm.audit import compare_rates
-from jaspd.farm.plan import Unit
+from jaspd.farm.driver.audit import compare_rates
+from jaspd.farm.planning.units import Unit
 from tests.support.faults import in_pieces
 from tests.support.interface import FIXTURES
 from tests.support.processes import run
@@ -170,7 +170,7 @@ def test_an_extension_that_was_stopped_can_be_taken_back(scratch_copy, stored, m
 
     path = scratch_copy(**SMALL)
     with monkeypatch.context() as patch:
-        patch.setattr("jaspd.farm.labelling.Labelling.run", interrupt)
+        patch.setattr("jaspd.farm.driver.shard_pass.ShardPass.run", interrupt)
         with pytest.raises(KeyboardInterrupt):
             generate(SMALL, path, samples=100_000)
     generate(SMALL, path)
@@ -207,7 +207,7 @@ def test_an_audit_can_be_added_later(scratch_copy):
 
 def test_a_run_that_stored_nothing_binds_no_other(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("jaspd.farm.labelling.Labelling.run", lambda _: 1 / 0)
+        patch.setattr("jaspd.farm.driver.shard_pass.ShardPass.run", lambda _: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             generate(SMALL, tmp_path, solver="sdr")
     assert len(generate(SMALL, tmp_path)) == 250

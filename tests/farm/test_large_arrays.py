@@ -5,11 +5,11 @@ import pytest
 
 import jaspd
 from jaspd.errors import RunError
-from jaspd.farm.estimate import cheaper_options, measure, require_room, time_warning
-from jaspd.farm.label import label_unit
-from jaspd.farm.plan import Unit, missing_units
+from jaspd.farm.driver.estimate import cheaper_options, measure, require_room, time_warning
+from jaspd.farm.planning.units import Unit, missing_units
+from jaspd.farm.worker.rows import label_unit
 from jaspd.recipe.reading import read_recipe
-from jaspd.sources.opening import open_source
+from jaspd.sources.opening import open_given
 from jaspd.store.checks.rows import row_faults
 from jaspd.store.io.storage import Storage
 from jaspd.store.rows import Batch
@@ -90,6 +90,6 @@ def test_a_job_too_big_for_the_disk_names_the_options_that_save_room(tmp_path):
 @pytest.mark.parametrize("solver", ["dual", "zf"])
 def test_a_dry_run_of_swap_counts_the_subsets_that_it_solves(solver):
     recipe = read_recipe(antennas=64, selector="swap", solver=solver, samples=8)
-    estimate = measure(open_source(recipe))
+    estimate = measure(open_given(recipe, {})[0])
     assert 8 * 240 < estimate.subsets < 8 * 2400
     assert 0 < estimate.cpu_seconds < 60

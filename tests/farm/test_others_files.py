@@ -8,7 +8,7 @@ import pytest
 
 import jaspd
 from jaspd import InputError
-from jaspd.farm.plan import Unit
+from jaspd.farm.planning.units import Unit
 from tests.support.faults import assert_same_rows
 
 generate = partial(jaspd.generate, workers=0)
@@ -47,7 +47,7 @@ def test_an_edited_table_is_kept_and_one_cut_short_is_mended(scratch_copy):
 @pytest.mark.parametrize("keys", [{"antennas": 6}, {"keep_rates": 2}], ids=str)
 def test_the_table_of_a_run_that_stored_nothing_goes_with_it(tmp_path, monkeypatch, keys):
     with monkeypatch.context() as patch:
-        patch.setattr("jaspd.farm.labelling.Labelling.run", lambda _: 1 / 0)
+        patch.setattr("jaspd.farm.driver.shard_pass.ShardPass.run", lambda _: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             generate(SMALL, tmp_path, antennas=5)
     generate(SMALL | keys, tmp_path)

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaspd.farm.label import join_units, label_unit
-from jaspd.farm.plan import Unit, missing_units, usable_pieces
+from jaspd.farm.planning.units import Unit, missing_units, usable_pieces
+from jaspd.farm.worker.rows import join_units, label_unit
 from jaspd.recipe.reading import read_recipe
 from jaspd.store.writing.pieces import Piece
 

@@ -6,7 +6,8 @@ import pyarrow as pa
 import pytest
 
 import jaspd
-from jaspd.farm import costs, plan
+from jaspd.farm import costs
+from jaspd.farm.planning import units as plan
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.recipe.reading import read_recipe
 from jaspd.recipe.yaml_file import built_in

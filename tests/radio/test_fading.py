@@ -8,19 +8,22 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 from scipy.special import j0
 
-from jaspd.radio.fading.jakes import correlation_root, draw_jakes
-from jaspd.radio.fading.multipath import draw_multipath
-from jaspd.radio.fading.rayleigh import draw_fading
+from jaspd.radio.fading import FADINGS
 from jaspd.radio.streams import Stream, uniforms
 
 IDS = range(20_000)
 
 
+def draw(name, seed, ids, users, antennas, **keys):
+    model = FADINGS[name](name, users, antennas, carrier_ghz=5, large_scale=False, **keys)
+    return model.draw(seed, ids, np.full(len(ids), users))[0]
+
+
 @given(st.integers(0, 2**63 - 1), st.integers(0, 10**10), st.integers(0, 30), st.integers(1, 9))
 def test_a_sample_is_the_same_in_any_range(seed, start, offset, antennas):
     options = {"correlation": 0.5, "rician_k_db": 3.0}
-    many = draw_fading(seed, range(start, start + 31), 3, antennas, **options)
-    one = draw_fading(seed, range(start + offset, start + offset + 1), 3, antennas, **options)
+    many = draw("rayleigh", seed, range(start, start + 31), 3, antennas, **options)
+    one = draw("rayleigh", seed, range(start + offset, start + offset + 1), 3, antennas, **options)
     assert np.array_equal(many[offset], one[0])
 
 
@@ -30,21 +33,21 @@ def test_seeds_and_streams_are_unrelated():
 
 
 def test_rayleigh_fading_is_white_complex_gaussian():
-    gains = draw_fading(1, IDS, 2, 3).reshape(len(IDS), -1)
+    gains = draw("rayleigh", 1, IDS, 2, 3).reshape(len(IDS), -1)
     assert np.abs(gains.conj().T @ gains / len(IDS) - np.eye(6)).max() < 0.03
     assert np.abs(gains.T @ gains / len(IDS)).max() < 0.03
     assert stats.kstest(np.abs(gains.ravel()) ** 2, "expon").pvalue > 0.001
 
 
 def test_correlation_decays_exponentially_along_the_array():
-    gains = draw_fading(2, IDS, 1, 4, correlation=0.7)[:, 0]
+    gains = draw("rayleigh", 2, IDS, 1, 4, correlation=0.7)[:, 0]
     lags = np.abs(np.subtract.outer(range(4), range(4)))
     assert np.abs(gains.conj().T @ gains / len(IDS) - 0.7**lags).max() < 0.03
 
 
 def test_rician_amplitudes_follow_the_rice_law():
     factor = 10**0.6
-    amplitude = np.abs(draw_fading(3, IDS, 1, 4, rician_k_db=6)[:, 0, 2])
+    amplitude = np.abs(draw("rayleigh", 3, IDS, 1, 4, rician_k_db=6)[:, 0, 2])
     law = stats.rice(np.sqrt(2 * factor), scale=np.sqrt(0.5 / (factor + 1)))
     assert stats.kstest(amplitude, law.cdf).pvalue > 0.001
     assert np.mean(amplitude**2) == pytest.approx(1, abs=0.02)
@@ -57,29 +60,34 @@ def correlation_of(gains):
 
 @pytest.mark.parametrize("paths", [1, 3, 20])
 def test_multipath_has_unit_gain_and_correlates_as_a_bessel_function(paths):
-    gains = draw_multipath(4, IDS, 2, 6, paths)
+    gains = draw("multipath", 4, IDS, 2, 6, paths=paths)
     lags = np.subtract.outer(range(6), range(6))
     assert np.abs(correlation_of(gains) - j0(np.pi * lags)).max() < 0.02
     assert stats.kstest(np.abs(gains[:, 0, 5]) ** 2, "expon").pvalue > 0.001
 
 
 def test_multipath_has_as_many_plane_waves_as_paths():
-    for channel in draw_multipath(5, range(5), 1, 64, 3)[:, 0]:
+    for channel in draw("multipath", 5, range(5), 1, 64, paths=3)[:, 0]:
         assert np.linalg.matrix_rank(sliding_window_view(channel, 32), 1e-9) == 3
 
 
 @pytest.mark.parametrize(("ports", "aperture"), [(1, 1), (8, 3.5), (40, 0.5)])
 def test_jakes_has_unit_gain_and_correlates_as_a_bessel_function(ports, aperture):
     distances = np.subtract.outer(range(ports), range(ports)) * aperture / max(1, ports - 1)
-    root, expected = correlation_root(ports, aperture), j0(2 * np.pi * distances)
+    root, expected = (
+        FADINGS["jakes"]("jakes", 2, ports, 5, False, aperture).root,
+        j0(2 * np.pi * distances),
+    )
     np.testing.assert_allclose(root @ root.T, expected, atol=1e-9)
-    assert np.abs(correlation_of(draw_jakes(6, IDS, 2, ports, root)) - expected).max() < 0.02
+    assert (
+        np.abs(correlation_of(draw("jakes", 6, IDS, 2, ports, aperture=aperture)) - expected).max()
+        < 0.02
+    )
 
 
 @given(st.integers(0, 2**63 - 1), st.integers(0, 10**10), st.integers(0, 299), st.integers(1, 20))
 def test_every_model_draws_a_sample_the_same_in_any_range(seed, start, offset, size):
-    root = correlation_root(size, 1.5)
-    for draw in (partial(draw_multipath, paths=size), partial(draw_jakes, root=root)):
-        many = draw(seed, range(start, start + 300), 3, size)
-        one = draw(seed, range(start + offset, start + offset + 1), 3, size)
+    for model in (partial(draw, "multipath", paths=size), partial(draw, "jakes", aperture=1.5)):
+        many = model(seed, range(start, start + 300), 3, size)
+        one = model(seed, range(start + offset, start + offset + 1), 3, size)
         assert np.array_equal(many[offset], one[0])

@@ -7,7 +7,6 @@ import pytest
 
 import jaspd
 from jaspd.radio.fading import THREE_GPP, three_gpp
-from jaspd.radio.fading.three_gpp import fading_versions
 from tests.support.needs import need
 
 with_sionna = [pytest.mark.extended, pytest.mark.usefixtures("sionna")]
@@ -22,7 +21,7 @@ def test_without_sionna_the_error_gives_the_install_command(monkeypatch):
     monkeypatch.setattr(three_gpp, "find_spec", lambda name: None)
     with pytest.raises(jaspd.InputError, match=r"pip install '\.\[sionna\]'"):
         jaspd.draw("rayleigh", fading="umi", samples=1)
-    assert fading_versions("rayleigh") == {}
+    assert jaspd.Recipe().fading_model.versions() == {}
 
 
 class TestWithSionna:
@@ -90,4 +89,8 @@ class TestWithSionna:
         on_ray = jaspd.generate(keys, tmp_path / "ray", shard_rows=13)
         assert on_ray.to_arrow() == here.to_arrow()
         assert not np.array_equal(jaspd.draw(keys, seed=1).channels, here.channels)
-        assert fading_versions(fading).keys() == {"sionna", "torch", "tr38901"}
+        assert jaspd.Recipe(fading=fading).fading_model.versions().keys() == {
+            "sionna",
+            "torch",
+            "tr38901",
+        }

@@ -1,3 +1,5 @@
+from inspect import get_annotations
+
 import pytest
 
 from jaspd import InputError, Recipe
@@ -39,7 +41,8 @@ def test_a_range_is_not_base_sixty(written, text):
     [
         b"\xef\xbb\xbfsamples: 7\r\nrf_chains: 3\r\npower_dbm: -5:5\r\n",
         "samples: 7\nrf_chains: 3\npower_dbm: -5:5\n".encode("utf-16"),
-        "# café\nSamples: 7\n\nRF-Chains:\t3\npower_dbm: \u20135:5  \n".encode("cp1252"),
+        "Samples: 7\n\nRF-Chains:\t3\npower_dbm: \u20135:5  \n".encode(),
+        "# café\nsamples: 7\nrf_chains: 3\npower_dbm: -5:5\n".encode("cp1252"),
         b"```yaml\nsamples: 7\nrf_chains: 3\npower_dbm: -5:5\n```",
         b'{"samples": 7, "rf_chains": 3, "power_dbm": [-5, 5]}',
     ],
@@ -88,16 +91,17 @@ def test_files_as_people_save_them(written, content):
         (r'channels: "C:\Users\me"', "line 1: .*single quotes"),
         (r'channels: "C:\temp\0.npy"', "line 1: .*single quotes"),
         (r'name: "\ud800"', "line 1: .*single quotes"),
-        ("antennas: 64\nrf_chains: 8", "--keep-rates"),
+        ("antennas: 64\nrf_chains: 8", "`keep_rates=10`"),
         ("processing_cu: 200", "no QoS can be met"),
         ("split_percent: [80, 10, 20]", "add up to 100"),
+        ("seed: 1\nname: café".encode("cp1252"), "line 2: not UTF-8 text"),
         ("samples=5", "line 1: a recipe has lines such as"),
         ("seed: 1\nusers: [1, 4", "line 2: not valid YAML"),
         ("", "is empty"),
         ("seed: " + "[" * 5000, "not flat YAML|not valid YAML"),
         ("# padding\n" * 5000, "too large for a recipe"),
     ],
-    ids=lambda value: value[:30],
+    ids=lambda value: str(value)[:30],
 )
 def test_a_bad_recipe_is_refused_with_its_cause(written, text, message):
     with pytest.raises(InputError, match=message):
@@ -178,3 +182,17 @@ def test_prove_is_auto_a_gap_or_none(text, value):
 def test_any_other_prove_is_refused(value):
     with pytest.raises(InputError, match=r"prove: must be auto, a relative gap .* or 0"):
         read_recipe(prove=value)
+
+
+def test_an_error_names_the_line_only_of_a_value_that_is_the_files(written):
+    path = written("seed: 1\nantennas: many")
+    assert read_recipe(path, antennas=6).antennas == 6
+    with pytest.raises(InputError, match=r"line 2: antennas: 'many'"):
+        read_recipe(path, seed=2)
+    with pytest.raises(InputError, match=r"^antennas: 'few'"):
+        read_recipe(path, antennas="few")
+
+
+def test_each_key_belongs_to_one_part():
+    declared = [key for part in Recipe.__mro__ for key in get_annotations(part)]
+    assert all(declared.count(key) == 1 for key in Recipe.model_fields)

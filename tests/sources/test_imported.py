@@ -6,15 +6,15 @@ from itertools import combinations
 import h5py
 import numpy as np
 import pytest
-from tests.channel_files.test_files import SAME_AS_CLEAN
 
 import jaspd
 from jaspd import InputError, RunError
 from jaspd.channel_files import channel_file
 from jaspd.recipe.reading import read_recipe
 from jaspd.sources import leaks
-from jaspd.sources.opening import open_source
+from jaspd.sources.opening import open_given
 from jaspd.store.splits import split_numbers
+from tests.channel_files.test_files import SAME_AS_CLEAN
 
 AXES = "sample,user,antenna"
 VARIED = {"samples": 150, "shard_rows": 40, "qos_mbps": "1:3", "weights": "1:2", "seed": 5}
@@ -27,6 +27,10 @@ def fading(*shape):
     return np.random.default_rng(1).normal(size=(*shape, 2)).view(complex)[..., 0]
 
 
+def source_of(recipe=None, **keys):
+    return open_given(recipe, keys)[0]
+
+
 @pytest.fixture
 def source(tmp_path, monkeypatch):
     monkeypatch.setattr(channel_file, "_BLOCK_ENTRIES", 500)
@@ -34,13 +38,13 @@ def source(tmp_path, monkeypatch):
     def open_saved(channels, **keys):
         np.save(tmp_path / "h.npy", channels)
         keys = keys if "noise_dbm_per_hz" in keys else {"snr_db": 20} | keys
-        return open_source(read_recipe(channels=tmp_path / "h.npy", axes=AXES, **keys))
+        return source_of(channels=tmp_path / "h.npy", axes=AXES, **keys)
 
     return open_saved
 
 
 def warnings_of(source):
-    return " ".join(note for note in source.notes if note.startswith("warning"))
+    return " ".join(source.warnings)
 
 
 def test_padding_gives_each_sample_its_users_and_is_left_out_of_the_snr(source):
@@ -121,7 +125,7 @@ def test_an_absurd_snr_and_a_real_array_are_warned_of(source):
 
 @pytest.mark.parametrize("held", [50, 10**6])
 def test_only_repeats_across_splits_are_counted(source, monkeypatch, held):
-    monkeypatch.setattr(leaks, "HELD_HASHES", held)
+    monkeypatch.setattr(leaks, "HASHES_IN_MEMORY", held)
     splits = split_numbers(read_recipe(), range(300))
     train, test = np.flatnonzero(splits == 0), np.flatnonzero(splits == 2)
     channels = fading(300, 3, 8)
@@ -145,8 +149,8 @@ def test_an_hdf5_file_may_be_open_before_and_rewritten_after(tmp_path):
     with h5py.File(keys["channels"], "w") as file:
         file["H"] = fading(5, 3, 8)
     with h5py.File(keys["channels"]), pytest.raises(InputError, match="scale") as _kept:
-        open_source(read_recipe(**keys))
-    opened = open_source(read_recipe(snr_db=20, **keys))
+        source_of(**keys)
+    opened = source_of(snr_db=20, **keys)
     assert np.array_equal(opened.read(range(5)).channels[:, :3], fading(5, 3, 8))
     opened.close()
     h5py.File(keys["channels"], "w").close()
@@ -165,7 +169,7 @@ def test_a_manifest_resumes_extends_and_regenerates(tmp_path):
     assert again.to_arrow() == longer.to_arrow()
     stored = json.loads((out / "manifest.json").read_text())["recipe"]
     for recipe in (stored, longer.recipe, jaspd.load(out).recipe):
-        assert open_source(read_recipe(recipe)).recipe.model_dump() == longer.recipe.model_dump()
+        assert source_of(recipe).recipe.model_dump() == longer.recipe.model_dump()
 
     np.save(moved, fading(30, 6, 8).conj())
     with pytest.raises(InputError, match="channels_sha256"):
@@ -196,7 +200,7 @@ def test_a_dataset_is_labelled_again(stored, tmp_path):
     assert new.to_arrow(kept) == old.to_arrow(kept)
     assert np.array_equal(new.channels, old.channels)
     assert (new.sum_rates < old.sum_rates - 1e-6).any()
-    assert open_source(read_recipe(tmp_path / "zf/manifest.json")).recipe == new.recipe
+    assert source_of(tmp_path / "zf/manifest.json").recipe == new.recipe
     with pytest.raises(InputError, match="another --out"):
         generate(None, path, channels=path)
 
@@ -205,7 +209,7 @@ def test_only_what_is_overridden_changes(stored):
     old = jaspd.load(path := stored(**VARIED))
 
     def read(**keys):
-        return open_source(read_recipe(channels=path, **keys)).read(range(35, 125))
+        return source_of(channels=path, **keys).read(range(35, 125))
 
     rows = slice(35, 125)
     weaker = read(power_dbm=20)
@@ -275,7 +279,5 @@ def test_a_folder_of_files_resumes_until_one_changes(tmp_path):
 
 def test_none_does_not_stop_a_key_being_inherited(stored):
     path = stored(**VARIED, keep_rates=3)
-    assert open_source(read_recipe(channels=path, keep_rates=None)).recipe.keep_rates == 3
-    assert (
-        open_source(read_recipe({"channels": path, "keep_rates": None})).recipe.keep_rates is None
-    )
+    assert source_of(channels=path, keep_rates=None).recipe.keep_rates == 3
+    assert source_of({"channels": path, "keep_rates": None}).recipe.keep_rates is None

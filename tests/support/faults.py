@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 import jaspd
 from jaspd.farm.costs import sample_seconds
-from jaspd.farm.tasks import make_shard
+from jaspd.farm.worker.delivery import make_shard
 from jaspd.recipe.reading import read_recipe
 from jaspd.store.shards import read_footer
 from jaspd.store.splits import SPLITS, split_numbers

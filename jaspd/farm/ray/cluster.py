@@ -12,11 +12,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
-from unittest.mock import DEFAULT, patch
 
 import jaspd
 from jaspd.errors import InputError, RunError
-from jaspd.farm.ray.internals import require_internals
+from jaspd.farm.ray.internals import replaced, require_internals
 from jaspd.farm.ray.orphans import children_end_with_raylet
 from jaspd.farm.ray.slow_start import LONG_LIMITS, fixed_limits_lifted
 
@@ -92,16 +91,16 @@ def _start_local(stack: ExitStack, workers: int | None) -> None:
     from ray._private import node, ray_constants, utils
 
     # Ray read its variable on import, which the caller may have done long ago.
-    stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+    stack.enter_context(replaced(ray_constants, ENABLE_RAY_CLUSTER=False))
     cores = _usable_cores()
     if workers is not None:
         cores = min(workers, 2 * cores)  # Ray starts them all at once.
     # Even with the dashboard off, its process starts, and asks cloud metadata servers where it is.
     # The two monitors and the agent's metrics serve no private run, and take seconds to start.
-    unused = dict.fromkeys(("start_api_server", "start_monitor", "start_log_monitor"), DEFAULT)
+    unused = ("start_api_server", "start_monitor", "start_log_monitor")
     with (
-        patch.multiple(node.Node, **unused),
-        patch.object(utils, "get_dashboard_dependency_error", ImportError),
+        replaced(node.Node, **dict.fromkeys(unused, lambda *_, **__: None)),
+        replaced(utils, get_dashboard_dependency_error=ImportError),
         fixed_limits_lifted(),
         children_end_with_raylet(),
         _environment(_ONE_THREAD | _FAIR_SHARE | LONG_LIMITS),
@@ -147,7 +146,7 @@ def _no_uv_upload() -> Any:
 
     name = "RAY_ENABLE_UV_RUN_RUNTIME_ENV"
     asked_for = name in os.environ and getattr(ray_constants, name)
-    return patch.object(ray_constants, name, asked_for)
+    return replaced(ray_constants, **{name: asked_for})
 
 
 def _join(address: str) -> None:

@@ -1,5 +1,7 @@
 """The private names of Ray that jaspd relies on."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pkgutil import resolve_name
 
 from jaspd.errors import RunError
@@ -36,5 +38,15 @@ def require_internals() -> None:
             raise RunError(
                 f"Ray {ray.__version__} has no {name.replace(':', '.')}, which jaspd needs. "
                 "Install jaspd again, so that pip picks a Ray that it supports, or label with no "
-                "Ray by --workers 0."
+                "Ray by `workers=0`."
             ) from None
+
+
+@contextmanager
+def replaced(owner: object, **attributes: object) -> Iterator[None]:
+    """Give a module or a class of Ray other attributes, for the length of the block."""
+    with ExitStack() as stack:
+        for name, value in attributes.items():
+            stack.callback(setattr, owner, name, getattr(owner, name))
+            setattr(owner, name, value)
+        yield

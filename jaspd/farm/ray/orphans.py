@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
+
+from jaspd.farm.ray.internals import replaced
 
 #: In a raylet's arguments, the script of an agent or of a worker, quoted or not.
 _SCRIPT = r'"[^"]*/(?:{0})\.py"|[^\s"]*/(?:{0})\.py(?=\s)'.format("agent|main|default_worker")
@@ -37,5 +38,5 @@ def children_end_with_raylet() -> Iterator[None]:
     def start_bound(command: list[str], *arguments: Any, **options: Any) -> Any:
         return start([through_runner(word) for word in command], *arguments, **options)
 
-    with patch.object(services, "start_ray_process", start_bound):
+    with replaced(services, start_ray_process=start_bound):
         yield

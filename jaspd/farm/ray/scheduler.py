@@ -127,7 +127,7 @@ class Scheduler(Executor):
                 f"the cluster has had no worker for {duration(patience)}. `ray monitor FILE` shows "
                 "why: on a cloud, often a missing permission, a quota or no spot capacity. The "
                 "head is still up, and may be billed, until `ray down FILE`. Finished work is "
-                "kept: run the same command again to resume. A longer --deadline waits longer."
+                "kept: run the same command again to resume. A longer `deadline=` waits longer."
             )
 
     @signals_held()

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
-from unittest.mock import patch
 
 from jaspd.errors import RunError
+from jaspd.farm.ray.internals import replaced
 
 #: For how long each step of the start is waited for.
 START_SECONDS = 300
@@ -61,7 +61,7 @@ def fixed_limits_lifted() -> Iterator[None]:
                     raise
             time.sleep(0.05)
 
-    with patch.multiple(services, start_raylet=start_with_ports, get_node=await_node):
+    with replaced(services, start_raylet=start_with_ports, get_node=await_node):
         yield
 
 

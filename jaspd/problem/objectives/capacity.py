@@ -6,7 +6,7 @@ import numpy as np
 
 from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.errors import InputError
-from jaspd.problem.objectives.objective import Objective
+from jaspd.problem.objectives.objective import Demands, Objective, OwnKeys
 
 
 def _rates(channel: ComplexArray, precoder: ComplexArray, noise: Any) -> FloatArray:
@@ -32,11 +32,21 @@ def _check(problem: Any) -> None:
         "weights": (problem.weights != real).any(),
         "antenna_power": problem.antenna_power is not None,
     }
-    for name in filter(unwanted.get, unwanted):
-        raise InputError(
-            f"capacity takes no {name}: the channel's rows are the antennas of one receiver, and "
-            "every transmit antenna sends the same power."
-        )
+    if name := next(filter(unwanted.get, unwanted), None):
+        raise _takes_no(name)
+
+
+def _takes_no(name: str) -> InputError:
+    return InputError(
+        f"capacity takes no {name}: the users are the antennas of one receiver, and every "
+        "transmit antenna sends the same power. Remove it."
+    )
+
+
+class _Keys(OwnKeys):
+    def check(self, demands: Demands) -> None:
+        if demands.qos_key or demands.antenna_limits:
+            raise _takes_no(demands.qos_key or "antenna_power_dbm")
 
 
 CAPACITY = Objective(
@@ -48,4 +58,6 @@ CAPACITY = Objective(
     convex=True,
     one_receiver=True,
     rates=_rates,
+    weighted=False,
+    keys=_Keys,
 )

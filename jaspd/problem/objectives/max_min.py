@@ -6,7 +6,7 @@ import numpy as np
 
 from jaspd.arrays import FloatArray
 from jaspd.errors import InputError
-from jaspd.problem.objectives.objective import Objective
+from jaspd.problem.objectives.objective import Demands, Objective, OwnKeys
 
 
 def _value(problem: Any, rates: FloatArray, power: FloatArray) -> FloatArray:
@@ -19,4 +19,12 @@ def _check(problem: Any) -> None:
         raise InputError("max-min needs a weight above 0 for some user of every channel.")
 
 
-MAX_MIN = Objective("max-min", "bit/s/Hz", _value, quantity="least rate", check=_check, convex=True)
+class _Keys(OwnKeys):
+    def check(self, demands: Demands) -> None:
+        if not demands.always_weight:
+            raise InputError("max-min needs a weight above 0 for some user of every sample.")
+
+
+MAX_MIN = Objective(
+    "max-min", "bit/s/Hz", _value, quantity="least rate", check=_check, convex=True, keys=_Keys
+)

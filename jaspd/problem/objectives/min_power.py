@@ -4,7 +4,7 @@ from typing import Any
 
 from jaspd.arrays import FloatArray
 from jaspd.errors import InputError
-from jaspd.problem.objectives.objective import Objective
+from jaspd.problem.objectives.objective import Demands, Objective, OwnKeys
 
 
 def _value(problem: Any, rates: FloatArray, power: FloatArray) -> FloatArray:
@@ -19,6 +19,23 @@ def _check(problem: Any) -> None:
         )
 
 
+class _Keys(OwnKeys):
+    def check(self, demands: Demands) -> None:
+        if not demands.always_qos:
+            raise InputError(
+                "min-power needs a QoS above 0 for some user of every sample, or the answer is to "
+                "send nothing. Give `min_rate=` or `qos_mbps=`."
+            )
+
+
 MIN_POWER = Objective(
-    "min-power", "W", _value, maximised=False, quantity="transmit power", check=_check, convex=True
+    "min-power",
+    "W",
+    _value,
+    maximised=False,
+    quantity="transmit power",
+    check=_check,
+    convex=True,
+    weighted=False,
+    keys=_Keys,
 )

@@ -2,19 +2,38 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.problem.rates import user_rates
 
-if TYPE_CHECKING:
-    from jaspd.problem.problem import Problem
+
+class Demands(NamedTuple):
+    """What a recipe asks of its samples, whatever the objective.
+
+    Attributes:
+        qos_key: The key that gives some user a minimum rate above 0, if one does.
+        always_qos, always_weight: Every sample has a user for whom that is above 0.
+    """
+
+    qos_key: str | None
+    always_qos: bool
+    always_weight: bool
+    antenna_limits: bool
 
 
-def _accept(problem: "Problem") -> None:
-    """Any problem will do."""
+@dataclass(frozen=True)
+class OwnKeys:
+    """An objective's share of a recipe. Each field of a subclass is a recipe key."""
+
+    def check(self, demands: Demands) -> None:
+        """Refuse a recipe for which the objective has no meaning, or no optimum."""
+
+    def keywords(self) -> dict[str, Any]:
+        """The keys as arguments of `jaspd.select`, bar those at their defaults."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -22,8 +41,8 @@ class Objective:
     """What makes one precoder better than another that also keeps the limits.
 
     Attributes:
-        value: Takes a problem, its users' (batch, users) rates in bit/s/Hz, and the (batch,) power
-            spent in W. Gives (batch,) values in `unit`, none of them negative.
+        value: Takes a `Problem`, its users' (batch, users) rates in bit/s/Hz, and the (batch,)
+            power spent in W. Gives (batch,) values in `unit`, none of them negative.
         maximised: Whether a higher value is better.
         quantity: What the value is called in a sentence, or on an axis.
         check: Refuses a problem for which the objective has no meaning, or no optimum.
@@ -32,18 +51,22 @@ class Objective:
         one_receiver: The channel's rows are the antennas of one receiver. The precoder then has a
             column for each transmit antenna, and is fixed.
         rates: Each row's rate; see `user_rates`.
+        weighted: The users' weights count.
+        keys: Its own recipe keys, and its checks of a recipe.
     """
 
     name: str
     unit: str
-    value: Callable[["Problem", FloatArray, FloatArray], FloatArray]
+    value: Callable[[Any, FloatArray, FloatArray], FloatArray]
     maximised: bool = True
     quantity: str = "value"
-    check: Callable[["Problem"], None] = _accept
+    check: Callable[[Any], None] = lambda problem: None
     counts_circuits: bool = False
     one_receiver: bool = False
     rates: Callable[[ComplexArray, ComplexArray, Any], FloatArray] = user_rates
     convex: bool = False
+    weighted: bool = True
+    keys: type[OwnKeys] = OwnKeys
 
     def utility(self, values: Any) -> Any:
         """Values as scores that are not negative, and of which the higher is the better.

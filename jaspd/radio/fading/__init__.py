@@ -1,10 +1,16 @@
-"""Small-scale fading of unit mean power, one model a file.
+"""The models of small-scale fading by name. Each file has a model's keys, checks and draw."""
 
-Each draws (len(ids), users, antennas) gains, and a sample depends on the seed and its id alone.
-"""
+from jaspd.radio.fading.jakes import Jakes
+from jaspd.radio.fading.model import Fading
+from jaspd.radio.fading.multipath import Multipath
+from jaspd.radio.fading.rayleigh import Rayleigh
+from jaspd.radio.fading.three_gpp import THREE_GPP
 
-#: The models of 3GPP TR 38.901: those that place their own users, and the clustered delay lines.
-SCENARIOS = ("umi", "uma")
-THREE_GPP = (*SCENARIOS, *(f"cdl-{letter}" for letter in "abcde"))
-OWN_FADINGS = ("rayleigh", "multipath", "jakes")
-FADINGS = (*OWN_FADINGS, *THREE_GPP)
+FADINGS: dict[str, type[Fading]] = {
+    "rayleigh": Rayleigh,
+    "multipath": Multipath,
+    "jakes": Jakes,
+    **THREE_GPP,
+}
+#: Those that need no other library.
+OWN_FADINGS = tuple(name for name in FADINGS if name not in THREE_GPP)

@@ -7,15 +7,15 @@ isotropic and vertically polarised. A channel is the response at the carrier: th
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from importlib import import_module
+from importlib import import_module, metadata
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
-from jaspd.arrays import ComplexArray, FloatArray
+from jaspd.arrays import ComplexArray, FloatArray, IntArray
 from jaspd.errors import InputError
-from jaspd.radio.fading import SCENARIOS, THREE_GPP
+from jaspd.radio.fading.model import Drawn, Fading
 from jaspd.radio.streams import Stream, seeds
 
 #: The release of TR 38.901 whose tables are used. Stored datasets depend on it.
@@ -28,61 +28,48 @@ _HALF_SECTOR = np.pi / 3
 _ON_CPU: dict[str, Any] = {"precision": "double", "device": "cpu"}
 
 
-def require_sionna(fading: str) -> None:
-    """Refuse with the install command, without the seconds that importing Sionna takes."""
-    if find_spec("sionna") is None:
-        raise InputError(
-            f"fading: {fading} is drawn by Sionna, which is not installed. In jaspd's folder, run "
-            "`pip install '.[sionna]'` (the extra jaspd[sionna]), on every node."
-        )
+class _BySionna(Fading):
+    """As it stands, a clustered delay line, which has no pathloss and no distances."""
+
+    def prepare(self) -> None:
+        if find_spec("sionna") is None:  # Importing it takes seconds.
+            raise InputError(
+                f"fading: {self.name} is drawn by Sionna, which is not installed. In jaspd's "
+                "folder, run `pip install '.[sionna]'` (the extra jaspd[sionna]), on every node."
+            )
+
+    def versions(self) -> dict[str, str]:
+        sionna = import_module("sionna").__version__
+        return {"sionna": sionna, "torch": metadata.version("torch"), "tr38901": SPEC_VERSION}
+
+    def draw(self, seed: int, ids: range, counts: IntArray) -> Drawn:
+        size = max(1, min(_BLOCK_SAMPLES, _BLOCK_ENTRIES // (self.users * self.antennas)))
+        numbers = range(ids.start // size, -(-ids.stop // size))
+        blocks = [_block(self, seed, block, size) for block in numbers]
+        wanted = slice(ids.start % size, ids.start % size + len(ids))
+        gains, distances = (np.concatenate(parts)[wanted] for parts in zip(*blocks, strict=True))
+        return gains, distances if self.large_scale else None
 
 
-def fading_versions(fading: str) -> dict[str, str]:
-    """For the manifest: the versions that decide a model's draws, beyond jaspd's and NumPy's."""
-    if fading not in THREE_GPP:
-        return {}
-    from importlib.metadata import version
+class _Scenario(_BySionna):
+    """UMi or UMa. Its distances are on the ground."""
 
-    sionna = import_module("sionna").__version__
-    return {"sionna": sionna, "torch": version("torch"), "tr38901": SPEC_VERSION}
+    places_users = True
+
+    def check(self) -> None:
+        if self.carrier_ghz < 0.5:
+            raise InputError(
+                f"{self.name} holds from 0.5 to 100 GHz, but carrier_ghz is below that."
+            )
 
 
-def draw_three_gpp(
-    seed: int,
-    ids: range,
-    users: int,
-    antennas: int,
-    fading: str,
-    carrier_ghz: float,
-    large_scale: bool,
-) -> tuple[ComplexArray, FloatArray]:
-    """(len(ids), users, antennas) gains, and (len(ids), users) distances on the ground, in m.
-
-    Args:
-        large_scale: Whether UMi and UMa include their pathloss and shadowing. A CDL has neither,
-            and its distances are 0.
-    """
-    size = max(1, min(_BLOCK_SAMPLES, _BLOCK_ENTRIES // (users * antennas)))
-    blocks = [
-        _block(seed, block, (size, users, antennas), fading, carrier_ghz * 1e9, large_scale)
-        for block in range(ids.start // size, -(-ids.stop // size))
-    ]
-    wanted = slice(ids.start % size, ids.start % size + len(ids))
-    gains, distances = (np.concatenate(parts)[wanted] for parts in zip(*blocks, strict=True))
-    return gains, distances
+THREE_GPP = {"umi": _Scenario, "uma": _Scenario} | {f"cdl-{c}": _BySionna for c in "abcde"}
 
 
 @lru_cache(maxsize=2)
-def _block(
-    seed: int,
-    block: int,
-    shape: tuple[int, int, int],
-    fading: str,
-    carrier_hz: float,
-    large_scale: bool,
-) -> tuple[ComplexArray, FloatArray]:
-    require_sionna(fading)
-    samples, users, antennas = shape
+def _block(fading: Fading, seed: int, block: int, samples: int) -> tuple[ComplexArray, FloatArray]:
+    fading.prepare()  # A worker may lack Sionna, too.
+    users, antennas, carrier_hz = fading.users, fading.antennas, fading.carrier_ghz * 1e9
     with _seeded(int(seeds(seed, Stream.THREE_GPP, block).generate_state(1, np.uint64)[0])):
         import torch
         from sionna.phy import config
@@ -93,14 +80,14 @@ def _block(
 
         link = {"ut_array": array(1), "bs_array": array(antennas), "direction": "downlink"}
         link |= {"carrier_frequency": carrier_hz, "spec_version": SPEC_VERSION, **_ON_CPU}
-        if fading in SCENARIOS:
-            model = (tr38901.UMi if fading == "umi" else tr38901.UMa)(
+        if fading.places_users:
+            model = (tr38901.UMi if fading.name == "umi" else tr38901.UMa)(
                 o2i_model="low",
-                enable_pathloss=large_scale,
-                enable_shadow_fading=large_scale,
+                enable_pathloss=fading.large_scale,
+                enable_shadow_fading=fading.large_scale,
                 **link,
             )
-            drop = gen_single_sector_topology(samples, users, fading, **_ON_CPU)
+            drop = gen_single_sector_topology(samples, users, fading.name, **_ON_CPU)
             places, _, user_angles, station_angles, *_ = drop
             # Upright antennas lose no power to their polarisation, so the mean gain stays 1.
             user_angles[..., 1:] = station_angles[..., 1:] = 0
@@ -111,10 +98,10 @@ def _block(
             angles = torch.zeros(samples * users, 3, dtype=torch.float64)
             angles[:, 0].uniform_(-_HALF_SECTOR, _HALF_SECTOR, generator=config.torch_rng("cpu"))
             # At one frequency, the delay spread has no effect.
-            model = tr38901.CDL(fading[-1].upper(), 1e-7, bs_orientation=angles, **link)
+            model = tr38901.CDL(fading.name[-1].upper(), 1e-7, bs_orientation=angles, **link)
             paths, _ = model(samples * users, 1, 1.0)
             distances = np.zeros((samples, users))
-        return paths.sum(dim=-2).reshape(shape).numpy(), distances
+        return paths.sum(dim=-2).reshape(samples, users, antennas).numpy(), distances
 
 
 @contextmanager

@@ -58,37 +58,37 @@ def label_gaps(
                 yield _certify_row(rows.take(slice(at, at + 1)), random, gap, effort)
 
 
-def _scores(proof: Certificate, goal: Objective) -> tuple[FloatArray, FloatArray]:
+def _scores(proof: Certificate, objective: Objective) -> tuple[FloatArray, FloatArray]:
     """The utility that a certificate achieves, and the one that nothing exceeds: -inf for none."""
-    none = proof.bound == (-np.inf if goal.maximised else np.inf)
-    return goal.utility(proof.value), np.where(none, -np.inf, goal.utility(proof.bound))
+    none = proof.bound == (-np.inf if objective.maximised else np.inf)
+    return objective.utility(proof.value), np.where(none, -np.inf, objective.utility(proof.bound))
 
 
 def _certify_row(row: Batch, random: np.random.Generator, gap: float, effort: int) -> LabelGap:
-    recipe, goal, sample = row.recipe, row.recipe.goal, int(row.sample_ids[0])
-    problem, stored = row.problem(), goal.utility(row.values)
+    recipe, objective, sample = row.recipe, row.recipe.named_objective, int(row.sample_ids[0])
+    problem, stored = row.problem(), objective.utility(row.values)
     # Take on as many subsets as the dataset's own proof did.
     at_any_size = recipe.search.exhaustive if recipe.prove == AUTO else bool(recipe.prove)
     joint = certificate(problem, recipe.rf_chains, gap, effort, at_any_size=at_any_size)
-    lower, upper = _scores(joint, goal)
+    lower, upper = _scores(joint, objective)
     own = upper
     faults = list(_other_faults(row, problem, random, gap, min(effort, _OTHERS_EFFORT)))
     if row.feasible[0]:
         alone = certificate(problem.restrict(row.antennas), None, gap, effort)
-        own = np.minimum(upper, _scores(alone, goal)[1])
+        own = np.minimum(upper, _scores(alone, objective)[1])
         if stored[0] > own[0]:
-            faults.insert(0, f"{best_column(recipe)} is {_refuted(stored[0], own[0], goal)}")
-    if recipe.prove and lower[0] > goal.utility(row.bounds)[0]:
+            faults.insert(0, f"{best_column(recipe)} is {_refuted(stored[0], own[0], objective)}")
+    if recipe.prove and lower[0] > objective.utility(row.bounds)[0]:
         faults.append(
-            f"its bound is {row.bounds[0]:.9g} {goal.unit}, but antennas "
-            f"{joint.antennas[0].tolist()} reach {goal.utility(lower[0]):.9g}"
+            f"its bound is {row.bounds[0]:.9g} {objective.unit}, but antennas "
+            f"{joint.antennas[0].tolist()} reach {objective.utility(lower[0]):.9g}"
         )
     # Zero forcing rules out its own kind of precoder alone.
-    complete = not recipe.labeller.zero_forcing
+    complete = not recipe.named_solver.zero_forcing
     if complete and row["status"][0] == "infeasible" and joint.status[0] == "solved":
         faults.append(
             f"is stored as infeasible, but antennas {joint.antennas[0].tolist()} meet its QoS "
-            f"with {goal.utility(lower[0]):.6g} {goal.unit}"
+            f"with {objective.utility(lower[0]):.6g} {objective.unit}"
         )
     return LabelGap(
         sample_id=sample,
@@ -105,20 +105,21 @@ def _other_faults(
     row: Batch, problem: Problem, random: np.random.Generator, gap: float, effort: int
 ) -> Iterator[str]:
     """Check a few of the stored per-subset rates, each against its own subset's bound."""
-    recipe, goal = row.recipe, row.recipe.goal
+    recipe, objective = row.recipe, row.recipe.named_objective
     labels, rates = (values[0] for values in row.stored_rates())
     others = np.flatnonzero(~np.isnan(rates) & (labels != row.labels[0]))
     for at in np.sort(random.choice(others, min(_OTHERS, len(others)), replace=False)):
         subset = recipe.subsets.unrank(labels[at : at + 1])
-        score = goal.utility(np.float64(rates[at]))
-        upper = _scores(certificate(problem.restrict(subset), None, gap, effort), goal)[1][0]
+        score = objective.utility(np.float64(rates[at]))
+        upper = _scores(certificate(problem.restrict(subset), None, gap, effort), objective)[1][0]
         if score > upper * (1 + _OTHERS_ERROR):
-            yield f"the {goal.quantity} of subset {labels[at]} is {_refuted(score, upper, goal)}"
+            refuted = _refuted(score, upper, objective)
+            yield f"the {objective.quantity} of subset {labels[at]} is {refuted}"
 
 
-def _refuted(score: float, upper: float, goal: Objective) -> str:
-    value = f"{goal.utility(score):.9g} {goal.unit}"
+def _refuted(score: float, upper: float, objective: Objective) -> str:
+    value = f"{objective.utility(score):.9g} {objective.unit}"
     if np.isneginf(upper):
         return f"{value}, but no precoder there meets the QoS"
-    side = "above its upper" if goal.maximised else "below its lower"
-    return f"{value}, {side} bound of {goal.utility(upper):.9g}"
+    side = "above its upper" if objective.maximised else "below its lower"
+    return f"{value}, {side} bound of {objective.utility(upper):.9g}"

@@ -49,7 +49,7 @@ def _inputs(rows: Rows) -> Checks:
     yield "power_w or noise_w is not positive", (rows.power > 0) & (rows.noise > 0)
     padding = np.arange(recipe.user_slots) >= rows.users[:, None]
     used = rows.channels.any(axis=2) | (rows.min_rate != 0) | (rows.weights != 0)
-    if not recipe.goal.one_receiver:
+    if not recipe.named_objective.one_receiver:
         used |= rows.precoders.any(axis=1)
     if rows.csi_error is not None:
         used |= rows.true_channels.any(axis=2) | (rows.csi_error != 0)
@@ -89,7 +89,7 @@ def _problem(rows: Rows) -> Problem:
     limits = Problem(
         np.zeros((len(rows), 1, rows.recipe.antennas)),
         power=np.where((rows.power > 0) & (rows.power < np.inf), rows.power, 1.0),
-        min_rate=0.0 if rows.recipe.goal.one_receiver else 1.0,
+        min_rate=0.0 if rows.recipe.named_objective.one_receiver else 1.0,
         **rows.keywords,
     )
     return replace(
@@ -113,7 +113,7 @@ def _precoders(rows: Rows) -> Checks:
     yield "its precoder exceeds the power budget", found.power <= budget
     if recipe.antenna_power_dbm is not None:
         yield "its precoder exceeds an antenna power limit", problem.load(scaled) <= 1 + TOLERANCE
-    if recipe.goal.one_receiver:
+    if recipe.named_objective.one_receiver:
         covariance = recipe.rf_chains * scaled @ scaled.conj().swapaxes(1, 2)
         equal = _close(covariance, np.eye(recipe.rf_chains)).all(axis=(1, 2))
         yield "its precoder does not send equal powers", equal | ~rows.feasible
@@ -125,7 +125,7 @@ def _precoders(rows: Rows) -> Checks:
     for name in sorted(stored & {"sum_rate", "value"}):
         measured = np.where(rows.feasible, getattr(found, name), np.nan)
         # A value in W may be far below any tolerance that suits a rate.
-        slack = 1e-9 if name == "sum_rate" or recipe.goal.unit == "bit/s/Hz" else 0.0
+        slack = 1e-9 if name == "sum_rate" or recipe.named_objective.unit == "bit/s/Hz" else 0.0
         yield f"{name} is not its precoder's", np.isclose(rows[name], measured, 1e-7, slack, True)
     if "power_spent_w" in stored:
         yield (
@@ -140,7 +140,7 @@ def _estimates(rows: Rows) -> Checks:
     recipe, error = rows.recipe, rows.csi_error
     if error is None:
         return
-    rates = true_rates(recipe.goal, rows, _chosen(rows), rows.precoders)
+    rates = true_rates(recipe.named_objective, rows, _chosen(rows), rows.precoders)
     same = _close(rows["true_user_rates"], rates).all(axis=1)
     yield "true_user_rates are not its precoder's on the true channel", same
 
@@ -161,7 +161,7 @@ def _estimates(rows: Rows) -> Checks:
 
 
 def _label(rows: Rows) -> Checks:
-    utility, (labels, rates) = rows.recipe.goal.utility, rows.stored_rates()
+    utility, (labels, rates) = rows.recipe.named_objective.utility, rows.stored_rates()
     rates = utility(rates)
     best = np.fmax.reduce(rates, axis=1)
     own = np.fmax.reduce(np.where(labels == rows.labels[:, None], rates, np.nan), axis=1)
@@ -182,7 +182,7 @@ def _label(rows: Rows) -> Checks:
 
 def _bound(rows: Rows) -> Checks:
     if rows.recipe.prove:
-        bound, maximised = rows["bound"], rows.recipe.goal.maximised
+        bound, maximised = rows["bound"], rows.recipe.named_objective.maximised
         yield "it has a label, but no bound", np.isfinite(bound) | ~rows.feasible
         yield (
             "it is infeasible, but has a bound",

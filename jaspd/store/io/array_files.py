@@ -29,7 +29,7 @@ _HDF5_CHUNK_BYTES = 2**19
 
 @dataclass(frozen=True)
 class Streamed:
-    """An array that is never held whole: `parts()` gives it in runs along its first axis."""
+    """An array that is never in memory whole: `parts()` gives it in runs along its first axis."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -37,7 +37,7 @@ class Streamed:
 
     @property
     def nbytes(self) -> int:
-        """Its size in memory, were it held."""
+        """Its size as one array."""
         return math.prod(self.shape) * self.dtype.itemsize
 
 

@@ -48,12 +48,14 @@ def sole_writer(storage: Storage) -> Iterator[Callable[[], None]]:
 def _require_lock(storage: Storage, content: str) -> None:
     if not _LEASE.fullmatch(content):
         raise InputError(
-            f"{storage.address(LOCK)} is not jaspd's lock. Move it away, or choose another --out."
+            f"{storage.address(LOCK)} is not jaspd's lock. Move it away, or choose another `out=`."
         )
 
 
 def _taken(storage: Storage) -> InputError:
-    return InputError(f"another run is writing to {storage}. Wait for it, or choose another --out.")
+    return InputError(
+        f"another run is writing to {storage}. Wait for it, or choose another `out=`."
+    )
 
 
 class _Lease:

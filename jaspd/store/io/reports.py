@@ -22,7 +22,7 @@ def require_replaceable(folder: Path, names: Iterable[str]) -> None:
         ):
             raise InputError(
                 f"{path} is not a report as jaspd wrote it, so it is left alone. Move it away, or "
-                "choose another --out."
+                "choose another `out=`."
             )
 
 

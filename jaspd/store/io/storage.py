@@ -14,7 +14,7 @@ import pyarrow.fs as pafs
 
 from jaspd.atomic import written_aside
 from jaspd.errors import InputError
-from jaspd.progress import duration, say
+from jaspd.progress import duration, warn
 from jaspd.store.io.clouds import AWS_VARIABLES, ONE_REQUEST_BYTES, connect_gcs, connect_s3
 
 STAGING = ".staging"
@@ -175,9 +175,7 @@ class Storage:
                     raise
                 if self._answering and waited >= _QUIET_SECONDS:
                     self._answering = False
-                    say(
-                        f"warning: trying {self} again for up to {duration(self.patience)}: {error}"
-                    )
+                    warn(f"trying {self} again for up to {duration(self.patience)}: {error}")
             else:
                 self._answering = True
                 return result

@@ -1,34 +1,45 @@
 """What one sample holds for a network, by name. See docs/reference/scoring.md."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
+from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.recipe.keys import Recipe
 from jaspd.store.columns import best_column, input_columns
-from jaspd.store.loading.powers import has_uplink_powers, uplink_powers
 
-if TYPE_CHECKING:
-    from jaspd.store.rows import Rows
+
+class ShardReader(NamedTuple):
+    """How many rows a shard has, and a picklable way to read some of their columns."""
+
+    rows: int
+    read: Callable[[list[str]], pa.Table]
 
 
 def sample_columns(recipe: Recipe) -> list[str]:
     """The columns behind `sample_arrays`."""
-    label = ["feasible", "antennas", "precoder_re", "precoder_im", "user_rates"]
-    label += [best_column(recipe), *["label"] * recipe.subsets.numbered]
-    true = ["true_channel_re", "true_channel_im"] * (recipe.csi_nmse_db is not None)
-    return ["sample_id", *input_columns(recipe), *label, *true]
+    names = ["sample_id", *input_columns(recipe), "feasible", "antennas", best_column(recipe)]
+    names += ["precoder_re", "precoder_im", "user_rates"]
+    if recipe.subsets.numbered:
+        names.append("label")
+    if recipe.csi_nmse_db is not None:
+        names += ["true_channel_re", "true_channel_im"]
+    return names
 
 
-def sample_arrays(rows: "Rows") -> dict[str, NDArray[Any]]:
-    """(samples, ...) arrays, padded to no more users than the recipe can draw."""
+def sample_arrays(rows: Any) -> dict[str, NDArray[Any]]:
+    """The (samples, ...) arrays of `Rows`, padded to no more users than the recipe can draw."""
     recipe, gain = rows.recipe, rows.power / rows.noise
     users = int(recipe.user_span.high)
     channel = full = rows.channels[:, :users]
     if (observed := recipe.observed) is not None:
         channel = np.where(observed, full, 0)
-    precoder = rows.precoders[:, :, : recipe.rf_chains if recipe.goal.one_receiver else users]
+    precoder = rows.precoders[
+        :, :, : recipe.rf_chains if recipe.named_objective.one_receiver else users
+    ]
     arrays = {
         "sample_id": rows.sample_ids,
         "channel": channel,
@@ -57,8 +68,29 @@ def sample_arrays(rows: "Rows") -> dict[str, NDArray[Any]]:
         arrays["scaled_csi_error"] = error * gain[:, None]
         arrays["true_channel"] = rows.true_channels[:, :users]
         noise = noise + error * downlink.sum(axis=1, keepdims=True)
-    if has_uplink_powers(recipe):
+    # Powers describe the beams only where those are the MMSE filters of an uplink.
+    fixed = recipe.named_objective.one_receiver or not recipe.named_solver.optimises
+    if not fixed and recipe.antenna_power_dbm is None:
         chosen = np.take_along_axis(full, rows.antennas[:, None], axis=2)
         arrays["uplink_power"] = uplink_powers(chosen * noise[:, :, None] ** -0.5, precoder)
         arrays["downlink_power"] = downlink
     return arrays
+
+
+def uplink_powers(channel: ComplexArray, precoder: ComplexArray) -> FloatArray:
+    """The (batch, users) powers q at which the beams, as receive filters, give the same SINRs.
+
+    With g_ki = |h_k w_i|^2, downlink powers p and a noise of 1, equal SINRs on the two links mean
+    q_k (1 + sum_{i != k} g_ki) - sum_{i != k} g_ik q_i = p_k. The two links then spend the same
+    total.
+
+    Args:
+        channel: (batch, users, antennas), over the root of each user's noise.
+        precoder: (batch, antennas, users).
+    """
+    downlink, users = (np.abs(precoder) ** 2).sum(axis=1), np.arange(precoder.shape[2])
+    leaks = np.abs(channel @ precoder) ** 2
+    leaks[:, users, users] = 0
+    system = -leaks.swapaxes(1, 2)
+    system[:, users, users] = 1 + leaks.sum(axis=2)
+    return np.maximum(np.linalg.solve(system, downlink[:, :, None])[..., 0], 0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, MutableMapping
 from copy import copy
-from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -14,10 +13,9 @@ from torch.utils.data import IterableDataset, get_worker_info
 from torch.utils.data._utils.collate import collate, default_collate_fn_map
 
 from jaspd.arrays import chunks
+from jaspd.recipe.keys import Recipe
 from jaspd.store.columns import row_bytes
-from jaspd.store.dataset import Dataset
-from jaspd.store.loading.arrays import sample_arrays, sample_columns
-from jaspd.store.rows import Batch, Rows
+from jaspd.store.loading.arrays import ShardReader, sample_columns
 
 #: Shards are shuffled together until they have so many rows, or so many bytes.
 _MIXED_ROWS, _MIXED_BYTES = 2**15, 2**25
@@ -95,10 +93,16 @@ class TorchData(IterableDataset[Sample]):
     parts that their workers take, or a process with one batch more would wait for the others.
     """
 
-    def __init__(self, rows: Rows, shuffle: bool, double: bool) -> None:
-        if isinstance(rows, Dataset):  # Without the columns that it may have cached.
-            rows = Dataset(rows.storage, rows.manifest, rows.split)
-        self._rows, self._shuffle, self._double, self._epoch = rows, shuffle, double, 0
+    def __init__(
+        self,
+        recipe: Recipe,
+        shards: list[ShardReader],
+        arrays: Callable[[pa.Table], Block],
+        shuffle: bool,
+        double: bool,
+    ) -> None:
+        self._recipe, self._shards, self._arrays = recipe, shards, arrays
+        self._shuffle, self._double, self._epoch = shuffle, double, 0
         self._divided, self._known_rank = True, (0, 1)
 
     def whole(self) -> "TorchData":
@@ -137,18 +141,19 @@ class TorchData(IterableDataset[Sample]):
 
     def _places(self) -> range:
         """This process's rows. Where they do not divide evenly, some runs overlap by one row."""
-        (rank, ranks), count = self._rank() if self._divided else (0, 1), len(self._rows)
+        rank, ranks = self._rank() if self._divided else (0, 1)
+        count = sum(shard.rows for shard in self._shards)
         start = rank * count // ranks
         return range(start, start + (count + ranks - 1) // ranks)
 
     def _samples(
         self, random: np.random.Generator | None, worker: int, workers: int
     ) -> Iterator[Sample]:
-        recipe = self._rows.recipe
+        recipe = self._recipe
         for table in self._mixed(self._tables(random, worker, workers)):
             order = np.arange(len(table)) if random is None else random.permutation(len(table))
             for run in chunks(len(table), _ENTRIES // (recipe.user_slots * recipe.antennas)):
-                block = sample_arrays(Batch(recipe, table.take(order[run])))
+                block = self._arrays(table.take(order[run]))
                 if not self._double:
                     block = {n: np.asarray(v, _SINGLE.get(v.dtype.kind)) for n, v in block.items()}
                 yield from map(Sample, repeat(block), range(run.stop - run.start))
@@ -157,43 +162,34 @@ class TorchData(IterableDataset[Sample]):
         self, random: np.random.Generator | None, worker: int, workers: int
     ) -> Iterator[pa.Table]:
         """This worker's part of the process's rows, with the shards in this epoch's order."""
-        places, shards = self._places(), list(self._shards())
+        places, shards, columns = self._places(), self._shards, sample_columns(self._recipe)
+        firsts = np.cumsum([0, *(shard.rows for shard in shards)]).tolist()
         order = range(len(shards)) if random is None else random.permutation(len(shards))
         # Drawn here, since the workers' generators part ways once they shuffle their own rows.
         seed = None if random is None else int(random.integers(2**62))
         start, stop = (len(places) * number // workers for number in (worker, worker + 1))
         for at in order:
-            held, read = shards[at]
-            ours = range(len(held))[_within(places.start - held.start, places.stop - held.start)]
+            (count, read), first = shards[at], firsts[at]
+            ours = range(count)[_within(places.start - first, places.stop - first)]
             mine = _within(start, stop)
             start, stop = start - len(ours), stop - len(ours)
             if not (taken := ours[mine]):
                 continue
             if seed is None or taken == ours:
-                yield read().slice(taken.start, len(taken))
+                yield read(columns).slice(taken.start, len(taken))
             else:  # Workers share this shard, and draw alike which rows each gets.
                 shuffled = np.random.default_rng([seed, at]).permutation(len(ours))
-                yield read().take(ours.start + shuffled[mine])
-
-    def _shards(self) -> Iterator[tuple[range, Callable[[], pa.Table]]]:
-        """The places of each shard's rows, and a way to read them. Rows in memory are one shard."""
-        rows, columns, start = self._rows, sample_columns(self._rows.recipe), 0
-        if not isinstance(rows, Dataset):
-            yield range(len(rows)), partial(rows.to_arrow, columns)
-            return
-        for shard in rows.manifest.shards:
-            count = sum(file.rows for file in shard.files if rows.split in (None, file.split))
-            yield range(start, start := start + count), partial(rows.read_shard, shard, columns)
+                yield read(columns).take(ours.start + shuffled[mine])
 
     def _mixed(self, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
-        enough, held = min(_MIXED_ROWS, _MIXED_BYTES // row_bytes(self._rows.recipe)), []
+        enough, pending = min(_MIXED_ROWS, _MIXED_BYTES // row_bytes(self._recipe)), []
         for table in tables:
-            held.append(table)
-            if sum(map(len, held)) >= enough:
-                joined, held = pa.concat_tables(held).combine_chunks(), []
+            pending.append(table)
+            if sum(map(len, pending)) >= enough:
+                joined, pending = pa.concat_tables(pending).combine_chunks(), []
                 yield joined
-        if held:
-            yield pa.concat_tables(held).combine_chunks()
+        if pending:
+            yield pa.concat_tables(pending).combine_chunks()
 
 
 def _within(start: int, stop: int) -> slice:

@@ -22,12 +22,12 @@ def resumed_manifest(storage: Storage, manifest: Manifest, recipe: Recipe) -> Ma
     if had["solver"] == wants["solver"] and had["solver_sha256"] != wants["solver_sha256"]:
         raise InputError(
             f"the source of the solver {wants['solver']} has changed since it labelled {storage}. "
-            "Put the original back to resume, or choose another --out."
+            "Put the original back to resume, or choose another `out=`."
         )
     had["prove"], wants["prove"] = stored.prove or 0, recipe.prove or 0
     if recipe.shard_rows is not None:
         had["shard_rows"], wants["shard_rows"] = stored.shard_rows, recipe.shard_rows
-    # A goal that was set too high can be lowered again, as long as no stored row is dropped.
+    # `samples` can be lowered again, as long as no stored row is dropped.
     if recipe.samples < (reached := max((shard.stop for shard in manifest.shards), default=0)):
         had["samples"], wants["samples"] = f"{reached} already", recipe.samples
     if changes := [
@@ -35,7 +35,7 @@ def resumed_manifest(storage: Storage, manifest: Manifest, recipe: Recipe) -> Ma
     ]:
         raise InputError(
             f"{storage} holds a dataset whose {'; '.join(changes)}. A dataset can only be resumed "
-            "or given more samples: choose another --out."
+            "or given more samples: choose another `out=`."
         )
     recipe = recipe.replace(shard_rows=stored.shard_rows)
     manifest.recipe = in_format(recipe, manifest.format_version)

@@ -35,7 +35,7 @@ def orphaned_shards(
         if footer["stop"] > recipe.samples:
             raise InputError(
                 f"{storage.address(name)} holds samples up to {footer['stop'] - 1:,}, which "
-                f"{recipe.samples:,} samples would drop. Ask for more, or choose another --out."
+                f"{recipe.samples:,} samples would drop. Ask for more, or choose another `out=`."
             )
         shards[range(footer["start"], footer["stop"])].append(name)
     return shards
@@ -45,7 +45,7 @@ def not_ours(storage: Storage, name: str) -> InputError:
     """The refusal of a file in data/ that a run would otherwise have to delete."""
     return InputError(
         f"{storage.address(name)} is no part of this dataset, and data/ may hold nothing else. "
-        "Move it away, or choose another --out."
+        "Move it away, or choose another `out=`."
     )
 
 

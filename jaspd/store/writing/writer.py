@@ -72,7 +72,7 @@ def starting_manifest(storage: Storage, recipe: Recipe, default_shard_rows: int)
         if not ours:
             raise InputError(
                 f"{storage.address(SUBSETS)} is not this dataset's table of subsets, which would "
-                "replace it. Move it away, or choose another --out."
+                "replace it. Move it away, or choose another `out=`."
             )
     return manifest
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from jaspd.farm.label import join_units, label_unit
-from jaspd.farm.plan import Unit
+from jaspd.farm.planning.units import Unit
+from jaspd.farm.worker.rows import join_units, label_unit
 from jaspd.precoding.solver import Solver
 from jaspd.problem.samples import Samples
 from jaspd.recipe.keys import Recipe

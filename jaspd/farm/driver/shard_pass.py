@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from jaspd.farm import tasks
 from jaspd.farm.costs import sample_seconds
 from jaspd.farm.executor import Executor, Task
-from jaspd.farm.plan import UNIT_SECONDS, Unit, missing_units, samples_in, usable_pieces
+from jaspd.farm.planning.units import UNIT_SECONDS, Unit, missing_units, samples_in, usable_pieces
+from jaspd.farm.worker import delivery
+from jaspd.farm.worker.delivery import Delivery
 from jaspd.precoding.solver import Solver
 from jaspd.sources.source import ChannelSource
 from jaspd.store.manifest import Shard
@@ -31,7 +32,7 @@ class _OpenShard:
     awaited: int = 1
 
 
-class Labelling:
+class ShardPass:
     """One pass over the shards that a dataset lacks.
 
     Attributes:
@@ -86,17 +87,17 @@ class Labelling:
             self._one_less(shard)
 
     def _task(self, name: str, shard: _OpenShard, share: float, call: Callable[[], Any]) -> Task:
-        def done(delivery: tasks.Delivery) -> None:
-            for path, content in delivery.files.items():
+        def done(sent: Delivery) -> None:
+            for path, content in sent.files.items():
                 self._writer.storage.write(path, content)
             self.done += share
-            if isinstance(delivery.made, Piece):
-                shard.pieces.append(delivery.made)
+            if isinstance(sent.made, Piece):
+                shard.pieces.append(sent.made)
                 self._one_less(shard)
-            elif isinstance(delivery.made, Shard):
-                self._writer.add(delivery.made, [piece.name for piece in shard.pieces])
+            elif isinstance(sent.made, Shard):
+                self._writer.add(sent.made, [piece.name for piece in shard.pieces])
                 if task.retried:
-                    self.doubtful.append(delivery.made)
+                    self.doubtful.append(sent.made)
 
         # Joining takes a moment for each piece.
         seconds = share * self._seconds or 0.05 * len(shard.pieces)
@@ -109,19 +110,19 @@ class Labelling:
             join = self._task("joining its pieces", shard, 0, partial(self._join_call, shard))
             self._executor.run_next(join)
 
-    def _label_call(self, shard: _OpenShard, unit: Unit) -> Callable[[], tasks.Delivery]:
+    def _label_call(self, shard: _OpenShard, unit: Unit) -> Callable[[], Delivery]:
         recipe, read = self._recipe, self._source.read
         given = read if self._source.portable else read(unit.ids)
         if unit == Unit(shard.ids, range(recipe.subset_count)):
             return partial(
-                tasks.make_shard, recipe, self._remote, shard.index, unit, given, self._solver
+                delivery.make_shard, recipe, self._remote, shard.index, unit, given, self._solver
             )
-        return partial(tasks.make_piece, recipe, self._remote, unit, given, self._solver)
+        return partial(delivery.make_piece, recipe, self._remote, unit, given, self._solver)
 
-    def _join_call(self, shard: _OpenShard) -> Callable[[], tasks.Delivery]:
+    def _join_call(self, shard: _OpenShard) -> Callable[[], Delivery]:
         pieces = usable_pieces(self._recipe, shard.ids, shard.pieces)
         if self._remote:
-            return partial(tasks.fetch_and_join, self._recipe, self._remote, shard.index, pieces)
+            return partial(delivery.fetch_and_join, self._recipe, self._remote, shard.index, pieces)
         storage, recipe_hash = self._writer.storage, self._writer.manifest.recipe_hash
         contents = [piece.read(storage, recipe_hash) for piece in pieces]
-        return partial(tasks.join_pieces, self._recipe, None, shard.index, contents)
+        return partial(delivery.join_pieces, self._recipe, None, shard.index, contents)

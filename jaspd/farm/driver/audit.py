@@ -38,7 +38,7 @@ class _Pairs:
 def audit(dataset: Dataset, executor: Executor) -> Audit | None:
     """Audit a dataset; None if its recipe asks for no pairs, or not even two fit the budget."""
     recipe = dataset.recipe
-    if not (solver := first_to_solve(recipe.labeller.auditors, recipe.setting)):
+    if not (solver := first_to_solve(recipe.named_solver.auditors, recipe.setting)):
         return None
     seconds = solve_seconds(solver.on(recipe.setting), int(recipe.user_span.high))[0]
     count = recipe.audit_pairs
@@ -63,18 +63,18 @@ def audit(dataset: Dataset, executor: Executor) -> Audit | None:
         compare_rates(pairs.stored[group], rates[group], status[group])
         for group in (pairs.winner, ~pairs.winner)
     )
-    findings = _findings(pairs, rates, status, recipe.goal)
+    findings = _findings(pairs, rates, status, recipe.named_objective)
     return Audit(solver=solver.name, winners=winners, others=others, findings=findings)
 
 
 def _findings(
-    pairs: _Pairs, audited: FloatArray, status: StringArray, goal: Objective
+    pairs: _Pairs, audited: FloatArray, status: StringArray, objective: Objective
 ) -> list[AuditFinding]:
     """The worst few pairs, labels first. A disagreement on feasibility is worst of all."""
     shortfall, disagree = _differences(pairs.stored, audited, status)
     gravity = np.where(disagree, np.inf, shortfall)
     order = np.lexsort((-gravity, ~pairs.winner))
-    stored, audited = goal.utility(pairs.stored), goal.utility(audited)
+    stored, audited = objective.utility(pairs.stored), objective.utility(audited)
     return [
         AuditFinding(
             sample_id=pairs.sample_ids[at],
@@ -116,13 +116,13 @@ def _draw(dataset: Dataset, count: int) -> _Pairs:
     recipe, shards = dataset.recipe, dataset.manifest.shards
     random = np.random.default_rng(recipe.seed)
     tables: list[pa.Table] = []
-    held = 0
+    count_read = 0
     for index in random.permutation(len(shards)):
-        if len(tables) >= _SHARDS and held >= count:
+        if len(tables) >= _SHARDS and count_read >= count:
             break
         table = dataset.read_shard(shards[index])
         tables.append(table.take(random.permutation(len(table))[: 4 * count]))
-        held += len(tables[-1])
+        count_read += len(tables[-1])
     rows = Batch(recipe, pa.concat_tables(tables))
     # Every solver shares one closed form for a lone user, so such samples come last.
     order = random.permutation(len(rows))
@@ -133,7 +133,7 @@ def _draw(dataset: Dataset, count: int) -> _Pairs:
     places, labels = np.append(winners, others), np.append(rows.labels[winners], labels)
     return _Pairs(
         rows.problem().take(places, recipe.subsets.unrank(labels)),
-        recipe.goal.utility(np.append(rows.values[winners], rates)),
+        recipe.named_objective.utility(np.append(rows.values[winners], rates)),
         np.arange(len(labels)) < len(winners),
         rows.sample_ids[places],
         labels,

@@ -60,7 +60,7 @@ def missing_units(
     for piece in pieces:
         if piece.subsets != every:
             begun[piece.ids.start].append(piece.subsets)
-    solver = solver or recipe.labeller
+    solver = solver or recipe.named_solver
     most_subsets, each = (
         _subsets_per_unit(recipe, solver, unit_seconds),
         sample_seconds(recipe, solver),

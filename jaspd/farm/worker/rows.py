@@ -1,11 +1,11 @@
-"""Labelling a unit, and joining units. The same code runs on every node, and without Ray."""
+"""Labelling a unit, and joining units."""
 
 from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
 
-from jaspd.farm.plan import Unit
+from jaspd.farm.planning.units import Unit
 from jaspd.precoding.solver import Solver
 from jaspd.problem.samples import Samples
 from jaspd.problem.subsets import Subsets
@@ -25,7 +25,7 @@ def label_unit(
     samples = (samples or draw_inputs(recipe, unit.ids)).padded(recipe.user_slots)
     subsets = Subsets(recipe.antennas, recipe.rf_chains, unit.subsets)
     search = search_for(recipe.selector, prove=recipe.prove)
-    found = search.run(samples.problem(), subsets, solver or recipe.labeller, recipe.kept_rates)
+    found = search.run(samples.problem(), subsets, solver or recipe.named_solver, recipe.kept_rates)
     labelled = Labelled(recipe, samples, found)
     columns = {column.name: column.values(labelled) for column in columns_of(recipe)}
     return to_table(columns, schema_for(recipe, subsets.size))
@@ -46,7 +46,7 @@ def _merge(recipe: Recipe, parts: list[pa.Table]) -> pa.Table:
         return np.concatenate([to_array(part[name])[0] for part in parts])[None]
 
     def merit(part: pa.Table) -> tuple[float, bool]:
-        score = recipe.goal.utility(Batch(recipe, part).values)[0]
+        score = recipe.named_objective.utility(Batch(recipe, part).values)[0]
         return np.fmax(score, -1.0), part["status"][0].as_py() == "failed"
 
     # The first of equal values has the lowest label. With none, a failure outranks a proof.
@@ -56,9 +56,11 @@ def _merge(recipe: Recipe, parts: list[pa.Table]) -> pa.Table:
     if recipe.kept_rates is not None:
         best = to_array(winner["label"])
         labels = joined("top_labels")  # A tree's parts all keep the subsets that they start from.
-        top = ranked(labels, distinct(labels, columns[name]), best, recipe.kept_rates, recipe.goal)
+        top = ranked(
+            labels, distinct(labels, columns[name]), best, recipe.kept_rates, recipe.named_objective
+        )
         columns["top_labels"], columns[name] = top
     if recipe.prove:
-        loosest = np.fmax if recipe.goal.maximised else np.fmin
+        loosest = np.fmax if recipe.named_objective.maximised else np.fmin
         columns["bound"] = [loosest.reduce([to_array(part["bound"])[0] for part in parts])]
     return to_table(columns, schema_for(recipe))

@@ -10,8 +10,8 @@ from typing import Any
 
 from jaspd.errors import RunError
 from jaspd.farm.costs import measure_cost, sample_seconds, timing_problem
-from jaspd.farm.label import label_unit
-from jaspd.farm.plan import Unit
+from jaspd.farm.planning.units import Unit
+from jaspd.farm.worker.rows import label_unit
 from jaspd.precoding.solver import Solver
 from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS
 from jaspd.progress import duration, size
@@ -25,11 +25,11 @@ from jaspd.store.shards import to_parquet
 _TIMED_SECONDS = 2.0
 _DAY_SECONDS = 86_400
 _CHEAPER: dict[str, dict[str, Any]] = {
-    "--solver dual": {"solver": "dual"},
-    "--set restarts=contenders": {"restarts": "contenders"},
-    "--prove 0": {"prove": None},
-    "--keep-rates 10": {"keep_rates": 10},
-    "--selector swap (not exhaustive)": {"selector": "swap"},
+    "`solver='dual'`": {"solver": "dual"},
+    "`restarts='contenders'`": {"restarts": "contenders"},
+    "`prove=0`": {"prove": None},
+    "`keep_rates=10`": {"keep_rates": 10},
+    "`selector='swap'` (not exhaustive)": {"selector": "swap"},
 }
 
 
@@ -44,7 +44,7 @@ class Estimate:
 
 def measure(source: ChannelSource, solver: Solver | None = None) -> Estimate:
     """Label a little of the job in this process, and scale up."""
-    recipe, solver = source.recipe, solver or source.recipe.labeller
+    recipe, solver = source.recipe, solver or source.recipe.named_solver
     solver = replace(solver, cost=solver.cost or measure_cost(timing_problem(source), solver))
     tried = recipe.search.tried(recipe.subsets)
     small, samples, subsets, share = _sample_of_job(recipe, solver)
@@ -91,12 +91,12 @@ def _sample_of_job(recipe: Recipe, solver: Solver) -> tuple[Recipe, int, range, 
 
 
 def cheaper_options(recipe: Recipe, *costs: Callable[[Recipe], float]) -> str:
-    """The flags that would at least halve one of this job's costs: by default, time or disk."""
-    options = ["fewer --samples"]
-    for flag, keys in _CHEAPER.items():
+    """The keys that would at least halve one of this job's costs: by default, time or disk."""
+    options = ["fewer `samples=`"]
+    for option, keys in _CHEAPER.items():
         other = recipe.model_copy(update=keys)
         if any(2 * cost(other) <= cost(recipe) for cost in costs or (sample_seconds, row_bytes)):
-            options.append(flag)
+            options.append(option)
     return ", ".join(options)
 
 
@@ -108,8 +108,8 @@ def time_warning(
     if seconds < _DAY_SECONDS:
         return None
     return (
-        f"warning: this will take roughly {duration(seconds)} on {cores} cores; --dry-run measures "
-        f"it. Cheaper: {cheaper_options(recipe, sample_seconds)}."
+        f"this will take roughly {duration(seconds)} on {cores} cores; `jaspd generate --dry-run` "
+        f"measures it. Cheaper: {cheaper_options(recipe, sample_seconds)}."
     )
 
 
@@ -126,6 +126,6 @@ def require_room(recipe: Recipe, samples: float, storage: Storage) -> None:
     if needed > free:
         raise RunError(
             f"this job would fill the disk: it needs about {size(needed)}, and {storage} has "
-            f"{size(free)} free. Make room, or choose another --out. "
+            f"{size(free)} free. Make room, or choose another `out=`. "
             f"Cheaper: {cheaper_options(recipe, row_bytes)}."
         )

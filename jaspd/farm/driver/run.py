@@ -5,18 +5,17 @@ from dataclasses import replace
 from functools import partial
 
 from jaspd.errors import RunError
-from jaspd.farm.audit import audit
 from jaspd.farm.costs import measure_cost, timing_problem
-from jaspd.farm.estimate import time_warning
+from jaspd.farm.driver.audit import audit
+from jaspd.farm.driver.estimate import time_warning
+from jaspd.farm.driver.shard_pass import ShardPass
 from jaspd.farm.executor import Executor, Task
-from jaspd.farm.labelling import Labelling
 from jaspd.farm.versions import versions
 from jaspd.precoding.solver import Cost, Solver
-from jaspd.progress import Progress, say
-from jaspd.radio.fading.three_gpp import fading_versions
+from jaspd.progress import Progress, say, warn
 from jaspd.sources.source import ChannelSource
 from jaspd.store.dataset import Dataset
-from jaspd.store.manifest import Work
+from jaspd.store.manifest import Usage
 from jaspd.store.shards import damaged_shards
 from jaspd.store.writing.writer import Writer
 
@@ -54,7 +53,7 @@ class Run:
         if warning := time_warning(
             recipe, recipe.samples - self._labelling.done, cores, self._solver
         ):
-            say(warning)
+            warn(warning)
         with self._progress:
             self._tick()
             self._label()
@@ -62,8 +61,8 @@ class Run:
             writer.manifest.audit = audit(dataset, self._executor)
             self._require_no_failure()
 
-    def _new_pass(self) -> Labelling:
-        return Labelling(
+    def _new_pass(self) -> ShardPass:
+        return ShardPass(
             self._writer, self._source, self._solver, self._executor, self._unit_seconds
         )
 
@@ -80,18 +79,16 @@ class Run:
         self._require_no_failure()
 
     def _record_versions(self) -> None:
-        manifest, now = (
-            self._writer.manifest,
-            versions() | fading_versions(self._source.recipe.fading),
-        )
+        manifest = self._writer.manifest
+        now = versions() | manifest.recipe.fading_model.versions()
         if self._labelling.done and manifest.versions not in ({}, now):
             changed = [
                 name
                 for name in now | manifest.versions
                 if manifest.versions.get(name) != now.get(name)
             ]
-            say(
-                f"warning: the rows so far were made with another version of {', '.join(changed)}. "
+            warn(
+                f"the rows so far were made with another version of {', '.join(changed)}. "
                 "The manifest records both."
             )
             manifest.earlier_versions = [*manifest.earlier_versions, manifest.versions]
@@ -132,7 +129,7 @@ class Run:
 
     def _tick(self) -> None:
         executor, earlier = self._executor, self._earlier
-        self._writer.manifest.work = Work(
+        self._writer.manifest.work = Usage(
             cpu_seconds=round(earlier.cpu_seconds + executor.cpu_seconds, 3),
             nodes=max(earlier.nodes, len(executor.nodes)),
             retries=earlier.retries + executor.retries,

@@ -1,0 +1,1 @@
+"""What a job will cost, and how it is cut into units of work."""

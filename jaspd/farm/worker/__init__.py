@@ -1,0 +1,1 @@
+"""What a worker does with a unit. The same code runs on every node, and without Ray."""
