@@ -23,7 +23,7 @@ from jaspd.channel_files.axes import (
 from jaspd.channel_files.contents import AXES_HELP, describe, example
 from jaspd.channel_files.formats import open_tree, reading
 from jaspd.channel_files.layout import Layout
-from jaspd.channel_files.parts import imaginary_note
+from jaspd.channel_files.parts import note_parts
 from jaspd.channel_files.patterns import is_pattern, matching_files, stack_files
 from jaspd.channel_files.tree import Array, Node, Unusable, join_parts, require_loadable
 from jaspd.channel_files.variables import NotFound, find_array, list_arrays
@@ -35,7 +35,7 @@ MAX_SAMPLE_ENTRIES = 2**24
 #: About how many entries are in hand at once.
 _BLOCK_ENTRIES = 2**20
 #: So many numbers of one sign are no accident.
-_TELLING_COUNT = 16
+_MIN_SAME_SIGN = 16
 
 
 def read_channels(
@@ -76,11 +76,10 @@ def read_channels(
             channels[ids.start : ids.stop] = file.read(ids)
     finally:
         file.close()
-    for note in (*file.notes, *file.doubts()):
-        if note.startswith("warning: "):
-            warnings.warn(note.removeprefix("warning: "), stacklevel=2)
-        else:
-            say(note)
+    for note in file.notes:
+        say(note)
+    for warning in file.warnings():
+        warnings.warn(warning, stacklevel=2)
     return channels
 
 
@@ -97,7 +96,7 @@ def open_channels(
     axes: str | Sequence[str | int] | None = None,
     conjugate: bool = False,
 ) -> "ChannelFile":
-    """Settle how a file is read, without yet reading its values. See `read_channels`."""
+    """Decide how a file is read, without yet reading its values. See `read_channels`."""
     path = Path(os.path.expanduser(path))
     given = None if axes is None else parse_axes(axes)
     with ExitStack() as files, reading(path):
@@ -133,7 +132,7 @@ def _choose(path: Path, root: Node, variable: str | None, axes: Axes | None) -> 
         return "", root
     listing = list_arrays(root)
     candidates = listing.candidates()
-    if len(candidates) == 1 and listing.whole and not listing.doubtful:
+    if len(candidates) == 1 and listing.whole and not listing.has_unreadable:
         return find_array(root, candidates[0], axes)
     if not candidates:
         raise InputError(f"{path} has no array that can be read. It holds:\n{describe(listing)}")
@@ -170,11 +169,13 @@ class ChannelFile:
             padded = array.padded(users[0])
             array = replace(array, shape=padded.shape, read=padded.read)
         self._layout = Layout(array, sized_axes(array, axes, str(self)))
-        self.axes, self.notes, self._conjugate = spell(axes), array.notes, conjugate
         if parts == [0] and len(axes[0]) == 1 and array.labels:
-            self.notes += (imaginary_note(*array.labels),)
+            array = note_parts(array, *array.labels)
         elif parts:
-            self.notes += ("index 0 of part is taken as real, and index 1 as imaginary",)
+            note = "index 0 of part is taken as real, and index 1 as imaginary"
+            array = replace(array, notes=(*array.notes, note))
+        self.axes, self._conjugate = spell(axes), conjugate
+        self.notes, self._warnings = array.notes, array.warnings
         self.is_real = not array.is_complex and not parts
         self.samples, self.users, self.antennas = (self._layout.sizes[axis] for axis in AXES)
         if self.users * self.antennas > MAX_SAMPLE_ENTRIES:
@@ -221,18 +222,24 @@ class ChannelFile:
         return np.conjugate(channels, out=channels) if self._conjugate else channels
 
     def doubts(self) -> tuple[str, ...]:
-        """Warnings, if the values read so far do not look like gains, whose signs vary."""
+        """The warnings, as lines to print."""
+        return tuple(f"warning: {warning}" for warning in self.warnings())
+
+    def warnings(self) -> tuple[str, ...]:
+        """What to check of how the file is read, and of the signs of the values read so far."""
         (below, above), (imaginary_below, imaginary_above) = self._signs
-        if not above and below >= _TELLING_COUNT:
+        if not above and below >= _MIN_SAME_SIGN:
             what = "real part" if imaginary_below or imaginary_above else "value"
             return (
-                f"warning: every {what} of {self} is negative, as decibels are. jaspd reads "
+                *self._warnings,
+                f"every {what} of {self} is negative, as decibels are. jaspd reads "
                 "complex amplitude gains: convert decibels with 10^(x / 20), and add the phases.",
             )
         positive = not below and not imaginary_below and above and imaginary_above
-        if positive and above + imaginary_above >= _TELLING_COUNT:
+        if positive and above + imaginary_above >= _MIN_SAME_SIGN:
             return (
-                f"warning: no real or imaginary part of {self} is negative, as after scaling into "
+                *self._warnings,
+                f"no real or imaginary part of {self} is negative, as after scaling into "
                 "0..1 for a neural network. If so, subtract the offset (often 0.5) first.",
             )
-        return ()
+        return self._warnings

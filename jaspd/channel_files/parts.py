@@ -8,17 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaspd.channel_files.tree import Array, Index, join_parts
+from jaspd.channel_files.tree import PART_NAMES, Array, Index, join_parts
 from jaspd.errors import InputError
 
-_PARTS = (
-    ("real", "imag"),
-    ("real", "imaginary"),
-    ("real", "img"),
-    ("re", "im"),
-    ("r", "i"),
-    ("i", "q"),
-)
 _AMPLITUDE = {"amp", "ampl", "amplitude", "mag", "magnitude", "abs", "modulus"}
 _DEGREES, _RADIANS = {"deg", "degree"}, {"rad", "radian"}
 _PHASE = {"phase", "pha", "angle", "ang", "arg", "phi", *_DEGREES, *_RADIANS}
@@ -33,7 +25,7 @@ def find_pairs(names: Collection[str]) -> dict[str, tuple[str, str]]:
     known = {name.lower(): name for name in names}
     pairs: dict[str, tuple[str, str]] = {}
     taken: set[str] = set()
-    for real, imaginary in _PARTS:
+    for real, imaginary in PART_NAMES:
         for name in names:
             for match in re.finditer(real, name, re.IGNORECASE):
                 before, after = name[: match.start()], name[match.end() :]
@@ -77,8 +69,8 @@ def find_polar(names: Collection[str]) -> dict[str, str]:
     return {name: phases.pop(stem(name)) for name in amplitudes if stem(name) in phases}
 
 
-def imaginary_note(real: str, imaginary: str) -> str:
-    """Which of two things is the imaginary part; a warning, unless their names bear that out."""
+def note_parts(array: Array, real: str, imaginary: str) -> Array:
+    """Note which is the imaginary part, or warn if the two names do not bear that out."""
     if is_polar(real) or is_polar(imaginary):
         raise InputError(
             f"by their names, {real} and {imaginary} are not real and imaginary parts. For an "
@@ -86,13 +78,14 @@ def imaginary_note(real: str, imaginary: str) -> str:
         )
     note = f"{real} is taken as the real part, and {imaginary} as the imaginary part"
     if real in (pairs := find_pairs([real, imaginary])):
-        return note
-    return f"warning: {note}, though their names {'say otherwise' if pairs else 'do not say so'}."
+        return replace(array, notes=(*array.notes, note))
+    warning = f"{note}, though their names {'say otherwise' if pairs else 'do not say so'}."
+    return replace(array, warnings=(*array.warnings, warning))
 
 
 def cartesian(names: tuple[str, str], real: Array, imaginary: Array) -> Array:
     """real + j imaginary."""
-    return _joined(names, real, imaginary, join_parts, imaginary_note(*names))
+    return _joined(names, note_parts(real, *names), imaginary, join_parts)
 
 
 def polar(names: tuple[str, str], amplitude: Array, phase: Array) -> Array:
@@ -118,15 +111,13 @@ def polar(names: tuple[str, str], amplitude: Array, phase: Array) -> Array:
             return join_parts(sizes * np.cos(angles), sizes * np.sin(angles))
 
     note = (
-        f"{names[0]} is taken as the amplitude{' in dB' * decibels}, and {names[1]} as the phase "
-        f"in {'degrees' if degrees else 'radians'}"
+        f"{names[0]} is taken as the amplitude{' in dB' if decibels else ''}, and {names[1]} as "
+        f"the phase in {'degrees' if degrees else 'radians'}"
     )
-    return _joined(names, amplitude, phase, join, note)
+    return _joined(names, replace(amplitude, notes=(*amplitude.notes, note)), phase, join)
 
 
-def _joined(
-    names: tuple[str, str], first: Array, second: Array, join: Callable[..., Any], note: str
-) -> Array:
+def _joined(names: tuple[str, str], first: Array, second: Array, join: Callable[..., Any]) -> Array:
     refusal = InputError(
         f"{names[0]} ({first.size_text}) and {names[1]} ({second.size_text}) cannot be the two "
         "parts of a complex array: those are real arrays of one size. To make them the first axis "
@@ -143,8 +134,8 @@ def _joined(
 
     def padded(axis: int) -> Array:
         both = [part.padded(axis) if part.padded else part for part in (first, second)]
-        return _joined(names, both[0], both[1], join, note)
+        return _joined(names, both[0], both[1], join)
 
     # Zeros are no padding in decibels.
     pad = padded if first.padded and not _words(names[0]) & _DECIBELS else None
-    return replace(first, is_complex=True, read=read, padded=pad, notes=(*first.notes, note))
+    return replace(first, is_complex=True, read=read, padded=pad)

@@ -66,16 +66,16 @@ def stack_files(
 ) -> Array:
     """The array that `choose` takes from each file. `files` closes those that are left open."""
     stamps = [stamp(path) for path in paths]
-    held: OrderedDict[int, tuple[ExitStack, Array]] = OrderedDict()
+    opened: OrderedDict[int, tuple[ExitStack, Array]] = OrderedDict()
 
     def keep(count: int) -> None:
-        while len(held) > count:
-            held.popitem(last=False)[1][0].close()
+        while len(opened) > count:
+            opened.popitem(last=False)[1][0].close()
 
     def item(at: int) -> tuple[str, Array]:
         if stamp(paths[at]) != stamps[at]:
             raise changed(paths[at])
-        if at not in held:
+        if at not in opened:
             path = Path(paths[at])
             with ExitStack() as own, reading(path):
                 array = choose(path, own)
@@ -85,8 +85,8 @@ def stack_files(
                         return array.read(index)
 
                 keep(min(_OPEN_FILES - 1, _OPEN_ENTRIES // max(1, prod(array.shape))))
-                held[at] = own.pop_all(), replace(array, read=read)
-        return paths[at], held[at][1]
+                opened[at] = own.pop_all(), replace(array, read=read)
+        return paths[at], opened[at][1]
 
     files.callback(keep, 0)
     stacked = stack((len(paths),), item, item(0)[1], "Narrow the pattern, or join the files.")

@@ -31,7 +31,7 @@ def stack(outer: tuple[int, ...], item: Item, like: Array, way_out: str) -> Arra
         )
 
     def shape_of(array: Array, rank: int) -> tuple[int, ...]:
-        return array.shape + (1,) * (rank - len(array.shape)) * array.matlab
+        return array.shape + (1,) * (rank - len(array.shape)) if array.matlab else array.shape
 
     def fits(array: Array, shape: tuple[int, ...], ragged: int | None) -> bool:
         own = shape_of(array, len(shape))
@@ -44,13 +44,15 @@ def stack(outer: tuple[int, ...], item: Item, like: Array, way_out: str) -> Arra
         name, array = item(at)
         if not fits(array, shape, ragged):
             raise refuse(name, array)
-        held = [range(n)[part] for n, part in zip(shape_of(array, len(shape)), index, strict=True)]
-        values = array.read(tuple(slice(r.start, r.stop) for r in held[: len(array.shape)]))
+        ranges = [
+            range(n)[part] for n, part in zip(shape_of(array, len(shape)), index, strict=True)
+        ]
+        values = array.read(tuple(slice(r.start, r.stop) for r in ranges[: len(array.shape)]))
         # A copy, since a view would keep all of its array in memory.
         whole = np.zeros(
             [len(range(n)[p]) for n, p in zip(shape, index, strict=True)], values.dtype
         )
-        whole[tuple(slice(len(r)) for r in held)] = values.reshape([len(r) for r in held])
+        whole[tuple(slice(len(r)) for r in ranges)] = values.reshape([len(r) for r in ranges])
         return whole
 
     def read(shape: tuple[int, ...], ragged: int | None, index: Index) -> NDArray[Any]:

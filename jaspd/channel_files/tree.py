@@ -20,7 +20,10 @@ BROKEN = ("not all there", "stored in", "damaged")
 
 Index = tuple[slice, ...]
 
-_PART_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"), ("real", "imaginary"))
+#: What real and imaginary parts are called.
+PART_NAMES = [
+    pair.split("/") for pair in ("real/imag", "real/imaginary", "real/img", "re/im", "r/i", "i/q")
+]
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Array:
         axes: The axes' names, if the file gives them.
         matlab: Trailing axes of size 1 may have been dropped.
         cell_axes: How many leading axes run over cells or structs.
-        notes: What the user should know of how it was read.
+        notes, warnings: What the user should know of how it was read, and should check.
         labels: The first two names along the first axis, if that runs over variables or files.
         padded: For cells or files: gives them zero-padded along an axis, to the longest.
     """
@@ -44,6 +47,7 @@ class Array:
     matlab: bool = False
     cell_axes: int = 0
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
     padded: Callable[[int], "Array"] | None = None
 
@@ -83,7 +87,7 @@ Node = Array | Struct | Cells | Unusable
 def part_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
     """The names of a compound's real and imaginary fields, if that is what it has."""
     fields = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    for real, imaginary in _PART_FIELDS:
+    for real, imaginary in PART_NAMES:
         if len(dtype.names or ()) == 2 and fields.keys() == {real, imaginary}:
             return fields[real], fields[imaginary]
     return None
@@ -127,10 +131,10 @@ def typed_array(
     return Unusable("text" if dtype.kind in "SU" else "not numeric")
 
 
-def overclaim(what: str, claimed: str, held: str) -> InputError:
+def overclaim(what: str, claimed: str, present: str) -> InputError:
     """The error for a header that promises more than there is."""
     return InputError(
-        f"{what} claims {claimed}, but holds only {held}. It is cut short or damaged: "
+        f"{what} claims {claimed}, but holds only {present}. It is cut short or damaged: "
         "copy or save it again."
     )
 

@@ -40,7 +40,7 @@ class Listing:
     visits: int = 0
 
     @property
-    def doubtful(self) -> bool:
+    def has_unreadable(self) -> bool:
         """Whether the channels may be in something that cannot be read."""
         return any(what.startswith(BROKEN) for what in self.others.values())
 
@@ -204,8 +204,8 @@ def _find(node: Node, rest: str, name: str) -> tuple[str, Array]:
         found, like = _find(node.item(0), rest, name + _subscript(node, ":"))
         if not like.cell_axes:
             probed = range(min(count, _PROBED_CELLS))
-            rivals = [_find(node.item(i), rest, name + _subscript(node, i + 1))[1] for i in probed]
-            like = replace(like, is_complex=any(array.is_complex for array in rivals))
+            arrays = [_find(node.item(i), rest, name + _subscript(node, i + 1))[1] for i in probed]
+            like = replace(like, is_complex=any(array.is_complex for array in arrays))
         return found, _stack(node, like, rest, name)
     at = [int(i) for i in subscript[1].replace(":", "1").split(",")] if subscript else [1]
     sizes = node.shape if len(at) > 1 else (count,)

@@ -7,12 +7,12 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
-from tests.radio.test_files import AXES, H, cells
 
 from jaspd import InputError, RunError, read_channels
 from jaspd.channel_files import open_channels
 from jaspd.channel_files.contents import as_document, list_file
 from jaspd.channel_files.formats import npy
+from tests.channel_files.test_files import AXES, H, cells
 
 
 def complex_normal(random, *shape):

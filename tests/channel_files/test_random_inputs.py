@@ -79,10 +79,10 @@ def random_table(pick):
     for extra in ("", "# second floor, room 12", "% 1 2 3"):
         if pick([False, False, True]):
             lines.insert(pick(range(len(lines) + 1)), extra)
-    lines[:0] = pick([[], [], ["Channels"], ["Measured in Lyon, May 2024"]])
+    lines[:0] = pick([[], [], ["Channels"], ["Mesuré à Lyon, May 2024"]])
     text = pick(["\n", "\r\n", "\r"]).join(lines) + pick(["", "\n"])
     axes = None if form == "entries" else "user,antenna"
-    return text.encode(pick(["utf-8", "utf-8-sig", "utf-16"])), channels, axes
+    return text.encode(pick(["utf-8", "utf-8-sig", "cp1252"])), channels, axes
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -5,21 +5,20 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from jaspd.channel_files.csv.tables import open_csv
+from jaspd.channel_files.csv import open_csv
 from jaspd.channel_files.formats.mat5 import open_mat5
 from jaspd.channel_files.formats.npy import open_npy, open_npz
 from jaspd.channel_files.tree import Node
 from jaspd.errors import InputError, RunError
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_OCTAVE = "in Octave's own format. Save it with `save -v7 channels.mat H`"
-_REFUSED = {
-    b"# Created by Octave": _OCTAVE,
-    b"# name: ": _OCTAVE,
-    b"Octave-1-": _OCTAVE,
+_OCTAVE = (b"# Created by Octave", b"# name: ", b"Octave-1-")
+_REFUSED: dict[bytes | tuple[bytes, ...], str] = {
+    _OCTAVE: "in Octave's own format. Save it with `save -v7 channels.mat H`",
     b"\x80": "a pickle, which jaspd never loads, since that can run code. Save it with np.save",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save it as CSV",
+    (b"\xff\xfe", b"\xfe\xff"): 'UTF-16 text. Save it as UTF-8: in Excel, as "CSV UTF-8"',
     b"PAR1": "a Parquet file. To use a dataset, name the folder that holds its manifest.json",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with `git lfs pull`",
     b"<!DOCTYPE": "a web page. Download the file itself",
@@ -51,7 +50,12 @@ def open_tree(path: Path, files: ExitStack) -> Node:
     for start, what in _REFUSED.items():
         if head.startswith(start):
             raise InputError(f"{path} is {what}.")
-    return open_csv(path, head)
+    if b"\0" in head:
+        raise InputError(
+            f"{path} is not a .npy, .npz, HDF5, UTF-8 CSV or MATLAB file (v5 to v7.3), or its "
+            "start is damaged. In MATLAB or Octave, save with -v7."
+        )
+    return open_csv(path)
 
 
 def _is_hdf5(path: Path) -> bool:

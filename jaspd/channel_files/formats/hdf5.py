@@ -98,7 +98,7 @@ def _missing_filters(dataset: Any) -> list[str]:
     settings = dataset.id.get_create_plist()
     filters = (settings.get_filter(place) for place in range(settings.get_nfilters()))
     return [
-        f"filter {code}" + f" ({_decoded(name)[:40]})" * bool(name)
+        f"filter {code} ({_decoded(name)[:40]})" if name else f"filter {code}"
         for code, _, _, name in filters
         if not h5py.h5z.filter_avail(code)
     ]
@@ -183,17 +183,17 @@ def _fault(dataset: Any) -> str | None:
     if not dataset.size:
         return None
     if dataset.chunks is None:
-        held, claimed, unit = dataset.id.get_storage_size(), dataset.nbytes, "bytes"
-        if dataset.dtype.hasobject and held:
+        stored, claimed, unit = dataset.id.get_storage_size(), dataset.nbytes, "bytes"
+        if dataset.dtype.hasobject and stored:
             return None
     else:
         if prod(dataset.chunks) * dataset.dtype.itemsize > 2**30:
             return "stored in chunks past the limit of 1 GiB: save it with smaller ones"
         claimed = prod(-(-n // c) for n, c in zip(dataset.shape, dataset.chunks, strict=True))
-        held, unit = dataset.id.get_num_chunks(), "chunks"
-    if held < claimed:
+        stored, unit = dataset.id.get_num_chunks(), "chunks"
+    if stored < claimed:
         return (
-            f"not all there: its header claims {claimed:,} {unit}, but the file holds {held:,}. "
+            f"not all there: its header claims {claimed:,} {unit}, but the file holds {stored:,}. "
             "Write every entry, or cut the array to those written"
         )
     return None

@@ -98,14 +98,14 @@ def _header(file: IO[bytes], size: int, what: str) -> Header:
     shape, fortran, dtype = read(file)
     if min(shape, default=0) < 0:
         raise ValueError(f"its header gives the shape {shape}")
-    needed, held = prod(shape) * dtype.itemsize, size - file.tell()
-    if needed > held and not dtype.hasobject:
-        raise overclaim(what, f"the shape {shape}, or {needed:,} bytes", f"{held:,}")
-    if held > needed and not dtype.hasobject:
+    needed, present = prod(shape) * dtype.itemsize, size - file.tell()
+    if needed > present and not dtype.hasobject:
+        raise overclaim(what, f"the shape {shape}, or {needed:,} bytes", f"{present:,}")
+    if present > needed and not dtype.hasobject:
         file.seek(needed, 1)
         if file.read(6) == npy_format.MAGIC_PREFIX:
             raise InputError(f"{what} holds several arrays, end to end. Stack them and save one.")
-        file.seek(size - held)
+        file.seek(size - present)
     return shape, fortran, dtype
 
 

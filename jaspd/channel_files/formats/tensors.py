@@ -24,28 +24,28 @@ def open_torch(path: Path) -> Node:
     if torch.__version__ < "2.6":  # Until then, a file could get round weights_only.
         raise InputError(f"reading {path} safely needs torch 2.6 or later. Upgrade it.")
     try:
-        held = torch.load(path, map_location="cpu", weights_only=True, mmap=True)
+        value = torch.load(path, map_location="cpu", weights_only=True, mmap=True)
     except pickle.UnpicklingError:
         raise InputError(
             f"{path} holds pickled objects other than tensors, which jaspd never loads, since that "
             "can run code. Save tensors alone: torch.save(torch.as_tensor(H), path)"
         ) from None
-    return _node(held)
+    return _node(value)
 
 
-def _node(held: Any) -> Node:
+def _node(value: Any) -> Node:
     import torch
 
-    if isinstance(held, Mapping):
-        return Struct({str(name): partial(_node, value) for name, value in held.items()})
-    if isinstance(held, list | tuple):
-        return Cells((len(held),), lambda index: _node(held[index]))
-    if not isinstance(held, torch.Tensor):
+    if isinstance(value, Mapping):
+        return Struct({str(name): partial(_node, item) for name, item in value.items()})
+    if isinstance(value, list | tuple):
+        return Cells((len(value),), lambda index: _node(value[index]))
+    if not isinstance(value, torch.Tensor):
         return Unusable("not a tensor")
-    if held.layout != torch.strided or held.is_quantized or held.is_meta or held.is_nested:
+    if value.layout != torch.strided or value.is_quantized or value.is_meta or value.is_nested:
         return Unusable("not a dense tensor")
-    if held.dtype == torch.bool:
+    if value.dtype == torch.bool:
         return Unusable("logical")
-    if held.numel() * held.element_size() > held.untyped_storage().nbytes():
+    if value.numel() * value.element_size() > value.untyped_storage().nbytes():
         return Unusable("not all there: it repeats a smaller tensor. Save H.contiguous()")
-    return Array(tuple(held.shape), held.is_complex(), lambda index: as_numpy(held[index]))
+    return Array(tuple(value.shape), value.is_complex(), lambda index: as_numpy(value[index]))
