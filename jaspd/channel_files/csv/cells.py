@@ -156,5 +156,5 @@ def require_cartesian(row: Row, columns: Iterable[int]) -> None:
                 f"'{name[:40]}' heads an amplitude, a phase or decibels. A CSV file takes complex "
                 "gains: as 0.5-1.2i, or in columns headed re1,im1,re2,im2"
             )
-        if re.search(r"(^|[\W\d_])\ufffd[)\]]?$", name):
+        if re.search(r"(^|[ (\[/_\d])\ufffd[)\]]?$", name):
             raise row.error(f"'{name[:40]}' may have a degree sign. Save the file as UTF-8")

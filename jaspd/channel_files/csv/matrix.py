@@ -157,7 +157,7 @@ def _gain_columns(header: Row, rows: list[Row]) -> range:
         return range(start, stop)
 
     others = [cell for column in range(start + 1, stop) for cell in cells[column]]
-    if start in whole and len(rows) > 1 and not all(map(_is_whole, others)):
+    if start in whole and len(rows) > 1 and not all(map(_is_whole, filter(is_number, others))):
         enough = len(rows) > 2 or all(map(is_complex, others))
         if enough and _counts(cells[start]) and not any(map(_is_whole, others)):
             start += 1
