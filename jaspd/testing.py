@@ -82,7 +82,7 @@ def check_solver(
                 and not (found.sum_rate > 0).all()
             ),
         }
-        for fault in filter(faults.get, faults):
+        if fault := next(filter(faults.get, faults), None):
             raise ContractError(f"with {kind}: the solver {method.name} {fault}.")
         ours, duals = (problem.objective.utility(r.value[r.feasible]).sum() for r in (found, best))
         shares[kind] = float(ours / duals) if duals else 1.0
@@ -103,7 +103,7 @@ def _posed(
         raise unknown("objective", objective, OBJECTIVES)
     if not OBJECTIVES[objective].maximised:
         more["min_rate"] = np.log2(1 + np.minimum(gain, 10) / (10 * users))
-    if OBJECTIVES[objective].counts_circuits:
+    if objective == "energy-efficiency":
         more |= {"circuit_power": random.uniform(0.1, 2, batch), "amplifier_efficiency": 0.4}
     if limits:
         size = 1 if antennas % 2 else 2

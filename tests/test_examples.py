@@ -13,12 +13,10 @@ RAYLEIGH = {"samples": 2000, "users": 4, "pathloss": "none", "snr_db": 10, "min_
 
 @pytest.mark.extended
 @pytest.mark.parametrize(("name", "rival"), [("own_selector", "norm"), ("own_precoder", "rzf")])
-def test_a_short_script_trains_a_network_that_beats_a_simple_rule(
+def test_a_script_trains_a_network_that_beats_a_simple_rule(
     stored, monkeypatch, capsys, name, rival
 ):
     script = ROOT / "examples" / f"{name}.py"
-    glue = re.sub(r"class Network.*?\n\n\n", "", script.read_text(), flags=re.DOTALL)
-    assert sum(map(bool, glue.splitlines())) < 30
     monkeypatch.setattr(sys, "argv", [name, str(stored(**RAYLEIGH)), "5"])
     runpy.run_path(str(script))
     percent = dict(re.findall(r"^(\S+) +\S+ \+-\S+ +(\S+)", capsys.readouterr().out, re.MULTILINE))

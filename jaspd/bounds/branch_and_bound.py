@@ -6,7 +6,7 @@ import numpy as np
 
 from jaspd.arrays import FloatArray, IntArray, chunks, groups
 from jaspd.bounds.boxes import MARGIN
-from jaspd.bounds.kernel import CREDIT, Task, kernel, workspace
+from jaspd.bounds.kernel import CREDIT, RateProblem, kernel, workspace
 from jaspd.problem.problem import Problem
 from jaspd.problem.rates import TOLERANCE, sinr_for
 
@@ -53,7 +53,7 @@ class Bounds:
             none[1].copy(),
         )
 
-    def cover(
+    def include(
         self, problem: Problem, rows: IntArray, subsets: IntArray, gap: float, effort: int
     ) -> None:
         """Bound these subsets too, for any precoder within `TOLERANCE` of the limits.
@@ -76,7 +76,7 @@ class Bounds:
             ):
                 some, edges = own[run], ends[run.start : run.stop + 1]
                 listed = subsets[at[edges[0] : edges[-1]]]
-                task, unit = _task(
+                posed, unit = _for_kernel(
                     problem.with_users(some, np.arange(users)), listed, self.antennas.shape[1]
                 )
                 upper, winner, boxes = (
@@ -85,11 +85,11 @@ class Bounds:
                     self.boxes[some],
                 )
                 sinrs, edges = np.zeros((len(some), users)), edges - edges[0]
-                given = task, edges, work, inside(gap), effort, self.lower[some] / unit
+                given = posed, edges, work, inside(gap), effort, self.lower[some] / unit
                 kernel()(*given, upper, winner, boxes, sinrs)
 
                 upper = np.where(
-                    task.weights.any(axis=1), upper * unit * (1 + MARGIN), np.minimum(upper, 0)
+                    posed.weights.any(axis=1), upper * unit * (1 + MARGIN), np.minimum(upper, 0)
                 )
                 if listed.shape[1] == self.antennas.shape[1]:
                     left = np.flatnonzero((winner[:, 1] >= 0) & (upper > self.upper[some]))
@@ -107,11 +107,13 @@ def inside(gap: float) -> float:
     return max(gap - 1e3 * MARGIN, 0.0)
 
 
-def _task(problem: Problem, subsets: IntArray, rf_chains: int) -> tuple[Task, FloatArray]:
+def _for_kernel(
+    problem: Problem, subsets: IntArray, rf_chains: int
+) -> tuple[RateProblem, FloatArray]:
     """The kernel's form of a problem, and what one of its nats is worth in bit/s/Hz."""
     weights, min_rate = problem.weights * problem.channel.any(axis=2), problem.min_rate
     heaviest = np.where(weights.any(axis=1), weights.max(axis=1), 1.0)
-    task = Task(
+    posed = RateProblem(
         channel=problem.channel.copy(),
         subsets=subsets,
         rf_chains=rf_chains,
@@ -119,4 +121,4 @@ def _task(problem: Problem, subsets: IntArray, rf_chains: int) -> tuple[Task, Fl
         min_sinr=sinr_for(min_rate),
         loose_sinr=sinr_for(np.maximum(min_rate * (1 - MARGIN) - TOLERANCE, 0)),
     )
-    return task, heaviest / np.log(2)
+    return posed, heaviest / np.log(2)

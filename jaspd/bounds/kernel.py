@@ -34,7 +34,7 @@ _PROBE_EVERY = 8
 _REPAIRS = 6
 
 
-class Task(NamedTuple):
+class RateProblem(NamedTuple):
     """One problem; or, with a batch axis before each array of users, many.
 
     Attributes:
@@ -93,7 +93,7 @@ def kernel() -> Any:
     """`bound_each`, compiled."""
     real, whole, rows = np.empty(1), np.empty(1, dtype=np.int64), np.empty((1, 1))
     channels, subsets = np.empty((1, 1, 1), dtype=np.complex128), np.empty((1, 1), dtype=np.int64)
-    given = Task(channels, subsets, 1, rows, rows, rows), whole, workspace(1, 1, 1), 0.0, 0
+    given = RateProblem(channels, subsets, 1, rows, rows, rows), whole, workspace(1, 1, 1), 0.0, 0
     signature = tuple(map(numba.typeof, (*given, real, real, subsets, whole, rows)))
     sources = (
         __file__,
@@ -103,7 +103,7 @@ def kernel() -> Any:
 
 
 def bound_each(
-    tasks: Task,
+    problems: RateProblem,
     ends: IntArray,
     work: Workspace,
     gap: float,
@@ -116,10 +116,12 @@ def bound_each(
 ) -> None:
     """`_branch_and_bound` on a batch. Problem i has the subsets from ends[i] to ends[i + 1]."""
     for i in range(len(lower)):
-        subsets = tasks.subsets[ends[i] : ends[i + 1]]
-        goal = tasks.weights[i], tasks.min_sinr[i], tasks.loose_sinr[i]
-        task = Task(tasks.channel[i], subsets, tasks.rf_chains, goal[0], goal[1], goal[2])
-        found = _branch_and_bound(task, work, lower[i], gap, effort - boxes[i], best_sinrs[i])
+        subsets = problems.subsets[ends[i] : ends[i + 1]]
+        demands = problems.weights[i], problems.min_sinr[i], problems.loose_sinr[i]
+        problem = RateProblem(
+            problems.channel[i], subsets, problems.rf_chains, demands[0], demands[1], demands[2]
+        )
+        found = _branch_and_bound(problem, work, lower[i], gap, effort - boxes[i], best_sinrs[i])
         upper[i], winner[i, 0] = found[0], found[1]
         winner[i, 1] = found[3]
         boxes[i] += found[2]
@@ -127,7 +129,12 @@ def bound_each(
 
 @helper
 def _branch_and_bound(
-    task: Task, work: Workspace, lower: float, gap: float, effort: int, best_sinrs: FloatArray
+    problem: RateProblem,
+    work: Workspace,
+    lower: float,
+    gap: float,
+    effort: int,
+    best_sinrs: FloatArray,
 ) -> tuple[float, int, int, int]:
     """Bound every subset once, then split boxes until none is over `gap` above the best point.
 
@@ -140,7 +147,7 @@ def _branch_and_bound(
         than `lower`, whose SINRs are in `best_sinrs`, or -1; the boxes made by splitting; and, if
         the effort ran out, the subset with the highest bound, or else -1.
     """
-    count, users = len(task.subsets), len(task.weights)
+    count, users = len(problem.subsets), len(problem.weights)
     closed = -np.inf  # The highest bound of all that has been set aside.
     size = slots = made = side = 0
     winner = owner = -1
@@ -149,22 +156,22 @@ def _branch_and_bound(
         cutoff = lower * (1 + gap) + NEGLIGIBLE
         if made < count:
             owner = made
-            _load(task, work, owner)
+            _load(problem, work, owner)
             for k in range(users):
-                work.parent[0, k], work.parent[1, k] = 0.0, BUDGET * _matters(task, work, k)
+                work.parent[0, k], work.parent[1, k] = 0.0, BUDGET * _matters(problem, work, k)
         elif (made - count) % 2 == 0:
             if size == 0 or work.bounds[work.heap[0]] <= max(cutoff, closed):
                 break
             top = _pop(work, size)
             size -= 1
             owner, upper = work.owners[top], work.bounds[top]
-            _load(task, work, owner)
+            _load(problem, work, owner)
             for k in range(users):
                 work.parent[0, k] = work.corners[top, 0, k]
                 work.parent[1, k] = work.corners[top, 1, k]
             side = _widest(work)
-            if (made - count) % _PROBE_EVERY == 0 and task.subsets.shape[1] == task.rf_chains:
-                rate = _probe(task, work) * CREDIT
+            if (made - count) % _PROBE_EVERY == 0 and problem.subsets.shape[1] == problem.rf_chains:
+                rate = _probe(problem, work) * CREDIT
                 if rate > lower:
                     lower, winner = rate, owner
                     for k in range(users):
@@ -181,7 +188,7 @@ def _branch_and_bound(
             work.corners[slot, (made - count) % 2, side] = _middle(work, side)
         made += 1
 
-        bound, cut = _tighten(task, work, low, high, upper, cutoff)
+        bound, cut = _tighten(problem, work, low, high, upper, cutoff)
         closed = max(closed, cut)
         if bound <= cutoff or size == len(work.heap) - 1:
             closed = max(closed, bound)
@@ -195,32 +202,37 @@ def _branch_and_bound(
 
 
 @helper
-def _load(task: Task, work: Workspace, subset: int) -> None:
+def _load(problem: RateProblem, work: Workspace, subset: int) -> None:
     for k in range(len(work.channel)):
         for n in range(work.channel.shape[1]):
-            work.channel[k, n] = task.channel[k, task.subsets[subset, n]]
+            work.channel[k, n] = problem.channel[k, problem.subsets[subset, n]]
     fill_gram(work.channel, work.gram)
 
 
 @helper
-def _matters(task: Task, work: Workspace, user: int) -> bool:
+def _matters(problem: RateProblem, work: Workspace, user: int) -> bool:
     """Whether power for this user can be of any use. Someone must take it even if none is."""
     anyone = False
     for k in range(len(work.gram)):
-        anyone |= task.min_sinr[k] > 0 or task.weights[k] > 0
-    return task.min_sinr[user] > 0 or task.weights[user] > 0 or not anyone
+        anyone |= problem.min_sinr[k] > 0 or problem.weights[k] > 0
+    return problem.min_sinr[user] > 0 or problem.weights[user] > 0 or not anyone
 
 
 @helper
-def _gains_at(task: Task, work: Workspace, powers: FloatArray) -> None:
+def _gains_at(problem: RateProblem, work: Workspace, powers: FloatArray) -> None:
     bound_gains.bound_gains(
-        work.channel, work.gram, task.rf_chains, powers, work.gains, work.penalties, work.scratch
+        work.channel, work.gram, problem.rf_chains, powers, work.gains, work.penalties, work.scratch
     )
 
 
 @helper
 def _tighten(
-    task: Task, work: Workspace, low: FloatArray, high: FloatArray, bound: float, cutoff: float
+    problem: RateProblem,
+    work: Workspace,
+    low: FloatArray,
+    high: FloatArray,
+    bound: float,
+    cutoff: float,
 ) -> tuple[float, float]:
     """Shrink a box. Returns bounds on what is left and on what was cut away; -inf for nothing."""
     gains, cut = work.gains, -np.inf
@@ -228,11 +240,11 @@ def _tighten(
     if not clip_to_budget(low, high):
         return -np.inf, cut
     for _ in range(_PASSES):
-        _gains_at(task, work, low)
+        _gains_at(problem, work, low)
         before = _span(work, low, high)
         for k in range(len(low)):
-            corner[k], weights[k] = low[k], task.weights[k]
-            low[k] = max(low[k], task.loose_sinr[k] / gains[k] * (1 - MARGIN))
+            corner[k], weights[k] = low[k], problem.weights[k]
+            low[k] = max(low[k], problem.loose_sinr[k] / gains[k] * (1 - MARGIN))
         if not clip_to_budget(low, high):
             return -np.inf, cut
         # A second time, with the Lagrange multipliers of the minimum rates that hold power up.
@@ -251,11 +263,11 @@ def _tighten(
             again = False
             for k in range(len(low)):
                 best, weight = work.powers[k], weights[k]
-                if not turn and 0 < gains[k] * best < 2 * task.loose_sinr[k] and best == low[k]:
+                if not turn and 0 < gains[k] * best < 2 * problem.loose_sinr[k] and best == low[k]:
                     extra = prices[k] * (best + 1 / gains[k]) - weight
                     if extra > 0:
                         weights[k] += extra
-                        owed, again = owed + extra * log1p(task.loose_sinr[k]), True
+                        owed, again = owed + extra * log1p(problem.loose_sinr[k]), True
                 if cutoff > 0 and filled < np.inf:
                     ends = trim(gains[k], weight, prices[k], best, filled - cutoff, low[k], high[k])
                     if ends[0] > low[k] or ends[1] < high[k]:
@@ -299,7 +311,7 @@ def _middle(work: Workspace, user: int) -> float:
 
 
 @helper
-def _probe(task: Task, work: Workspace) -> float:
+def _probe(problem: RateProblem, work: Workspace) -> float:
     """The rate near where the parent's diagonal spends the budget; -inf if it misses the QoS."""
     low, high, powers = work.parent[0], work.parent[1], work.powers
     least = width = rate = 0.0
@@ -311,16 +323,16 @@ def _probe(task: Task, work: Workspace) -> float:
     for k in range(len(low)):
         powers[k] = (low[k] + along * (high[k] - low[k])) / total
     for _ in range(_REPAIRS):
-        _gains_at(task, work, powers)
+        _gains_at(problem, work, powers)
         rate, total, short = 0.0, 0.0, False
         for k in range(len(low)):
             sinr = work.gains[k] * powers[k]
-            rate += task.weights[k] * log1p(sinr)
-            short |= not sinr >= task.min_sinr[k]
+            rate += problem.weights[k] * log1p(sinr)
+            short |= not sinr >= problem.min_sinr[k]
         if not short:
             return rate
         for k in range(len(low)):
-            needed = task.min_sinr[k] / work.gains[k]
+            needed = problem.min_sinr[k] / work.gains[k]
             powers[k] += 2 * max(needed - powers[k], 0.0)  # Twice, since the others rise too.
             total += powers[k]
         for k in range(len(low)):

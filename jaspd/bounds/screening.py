@@ -54,7 +54,7 @@ def screen(
         # It goes first where it rules out more: water-filling gains by minimum rates and weights.
         plain = not problem.min_rate.any() and np.isin(problem.weights, (0, 1)).all()
         tests.insert(0 if plain else 1, by_sum_capacity)
-    if problem.objective.counts_circuits:
+    if problem.circuit_power is not None:
         tests.append(partial(may_be_efficient, loose, thresholds=thresholds))
     if problem.antenna_power is not None:
         tests.append(partial(may_reach, loose, thresholds=thresholds))

@@ -79,28 +79,28 @@ def reaching(
 
     path = _path(channel.conj().T @ channel, chains)
     path.pivots[0] = (1 + path.inner.diagonal().real) * (1 + RIDGE)
-    found, held = np.empty((RUN + antennas, chains), dtype=np.int64), 0
+    found, filled = np.empty((RUN + antennas, chains), dtype=np.int64), 0
     for prefix, first in _branches(subsets):
         path.depth[0] = -1
         while True:
             # Scaled so that a subset reaches the threshold if its pivots multiply to 1 or more.
             scale = 2.0 ** (min(-needed(), 1e3) / chains)
-            held = _kernel()(
+            filled = _kernel()(
                 path,
                 np.array(prefix, dtype=np.int64),
                 first,
                 int(problem.users[0]),
                 scale,
                 found,
-                held,
+                filled,
             )
-            if held >= RUN:
-                yield found[:held].copy()
-                held = 0
+            if filled >= RUN:
+                yield found[:filled].copy()
+                filled = 0
             if path.depth[0] < 0:
                 break
-    if held:
-        yield found[:held].copy()
+    if filled:
+        yield found[:filled].copy()
 
 
 def _branches(
@@ -149,7 +149,13 @@ def _kernel() -> Any:
 
 
 def _search(
-    path: _Path, prefix: IntArray, first: int, users: int, scale: float, found: IntArray, held: int
+    path: _Path,
+    prefix: IntArray,
+    first: int,
+    users: int,
+    scale: float,
+    found: IntArray,
+    filled: int,
 ) -> int:
     """Go on through a branch, or begin it if `depth` is -1, which it is again at the end.
 
@@ -166,7 +172,7 @@ def _search(
         path.product[d + 1] = path.product[d] * path.pivots[d, path.chosen[d]] * scale
 
     for _ in range(_NODES):
-        if depth < 0 or held >= RUN:
+        if depth < 0 or filled >= RUN:
             break
         order, pivots, at, left = (
             path.order[depth],
@@ -186,8 +192,8 @@ def _search(
         path.place[depth] += 1
         if left == 1:
             for d in range(chains):
-                found[held, d] = path.chosen[d]
-            held += 1
+                found[filled, d] = path.chosen[d]
+            filled += 1
             continue
 
         # An antenna is dropped if, with the best others beside it, it cannot reach the threshold.
@@ -211,16 +217,16 @@ def _search(
                 count += 1
             elif others * pivot >= 1:
                 for d in range(depth + 1):
-                    found[held, d] = path.chosen[d]
-                found[held, depth + 1] = n
-                held += 1
+                    found[filled, d] = path.chosen[d]
+                found[filled, depth + 1] = n
+                filled += 1
         if leaves:
             continue
         depth += 1
         path.length[depth], path.place[depth] = count, 0
         _sort(path, depth, max(top - depth, 0))
     path.depth[0] = depth
-    return held
+    return filled
 
 
 @helper

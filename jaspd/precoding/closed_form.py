@@ -62,8 +62,8 @@ def _kernel(formula: Any) -> Any:
             for at in range(count):
                 sample, row = unsigned(job_sample[start + at]), unsigned(job_subset[start + at])
                 sum_terms(size, channel, sample, subsets[row], terms, term_sample)
-                goal = min_sinr[sample], weights[sample]
-                queue.load_lane(size, summed, goal[0], goal[1], squares[0], user, at)
+                demands = min_sinr[sample], weights[sample]
+                queue.load_lane(size, summed, demands[0], demands[1], squares[0], user, at)
             table(found)[0] = formula.value(size, table(squares), table(user))
             for at in range(count):
                 values[start + at] = found[0, at]

@@ -46,8 +46,8 @@ class Jobs(NamedTuple):
     ) -> "Jobs":
         """Jobs on a problem's first `users` rows, or on all of them, at its whole budget."""
         rows = slice(None), slice(users)
-        goal = sinr_for(problem.min_rate[rows]), problem.weights[rows]
-        return cls(problem.at_full_power().channel[rows], *goal, subsets, sample, subset)
+        demands = sinr_for(problem.min_rate[rows]), problem.weights[rows]
+        return cls(problem.at_full_power().channel[rows], *demands, subsets, sample, subset)
 
     def channels(self) -> ComplexArray:
         """(jobs, users, rf_chains): each job's channel on its subset."""

@@ -72,7 +72,20 @@ def precode(
     >>> print(jaspd.precode(channel, power=1.5, noise=1, min_rate=2).status)
     infeasible
     """
-    problem = Problem.of(locals())
+    problem = Problem(
+        channel,
+        power=power,
+        noise=noise,
+        min_rate=min_rate,
+        weights=weights,
+        users=users,
+        objective=objective,
+        antenna_power=antenna_power,
+        group_size=group_size,
+        csi_error=csi_error,
+        circuit_power=circuit_power,
+        amplifier_efficiency=amplifier_efficiency,
+    )
     return problem.unflatten(solve(problem, solver_for(solver), history=history))
 
 

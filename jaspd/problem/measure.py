@@ -47,7 +47,20 @@ def measure(
     >>> print(found.user_rates.round(3), found.power.round(3), found.feasible)
     [1. 1.] 2.0 False
     """
-    problem = Problem.of(locals())
+    problem = Problem(
+        channel,
+        power=power,
+        noise=noise,
+        min_rate=min_rate,
+        weights=weights,
+        users=users,
+        objective=objective,
+        antenna_power=antenna_power,
+        group_size=group_size,
+        csi_error=csi_error,
+        circuit_power=circuit_power,
+        amplifier_efficiency=amplifier_efficiency,
+    )
     beams, (_, rows, antennas) = numbers("precoder", precoder, np.complex128), problem.channel.shape
     # One receiver can be sent any number of streams.
     rows = beams.shape[-1] if problem.objective.one_receiver and beams.ndim else rows

@@ -244,14 +244,6 @@ class Problem:
         together = np.bincount(places.ravel(), each.ravel())[places]
         return np.maximum(each.sum(axis=1), (together / self.antenna_power).max(axis=1))
 
-    def require_antennas(self, antennas: int) -> None:
-        """Refuse K > M, for code that cannot schedule users."""
-        if (most := self.users.max(initial=0)) > antennas:
-            raise InputError(
-                f"{most} users need at least {most} RF chains, each with its antenna, but there "
-                f"are {antennas}. A channel's axes are (..., users, antennas)."
-            )
-
     def unflatten(self, values: T) -> T:
         """Give (batch, ...) values, or a result's fields, the caller's batch axes."""
         if isinstance(values, np.ndarray):

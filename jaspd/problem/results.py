@@ -1,6 +1,6 @@
 """What a precoder achieves, as the public calls return it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,8 @@ def summary(result: Any, outcomes: Any, *names: str) -> str:
             parts.append(f"{name} {np.array2string(values, precision=4, max_line_width=1000)}")
         elif values.shape == shape and not np.isnan(values).all():
             parts.append(f"mean {name} {np.nanmean(values):.5g}")
-    return (
-        f"<jaspd.{type(result).__name__}{f' of shape {shape}' * bool(shape)}: {', '.join(parts)}>"
-    )
+    batch = f" of shape {shape}" if shape else ""
+    return f"<jaspd.{type(result).__name__}{batch}: {', '.join(parts)}>"
 
 
 @dataclass(frozen=True)
@@ -62,10 +61,10 @@ class Precoding:
         sum_rate: (...), weighted; NaN unless feasible.
         feasible: (...), whether the precoder keeps every power limit and minimum rate.
         status: (...), `solved`, `infeasible` (proven so) or `failed` (no solution and no proof).
-        history: (..., steps), the sum rate at the start and after each iteration, padded with NaN.
-            None unless asked for.
         value: (...), of the objective, in its unit; NaN unless feasible.
         power: (...), spent, in W; zero unless feasible.
+        history: (..., steps), the sum rate at the start and after each iteration, padded with NaN.
+            None unless asked for.
     """
 
     precoder: ComplexArray
@@ -73,9 +72,9 @@ class Precoding:
     sum_rate: FloatArray
     feasible: BoolArray
     status: StringArray
+    value: FloatArray
+    power: FloatArray
     history: FloatArray | None
-    value: FloatArray = field(kw_only=True)
-    power: FloatArray = field(kw_only=True)
 
     def __repr__(self) -> str:
         return summary(self, self.status, "value", "power", "user_rates")

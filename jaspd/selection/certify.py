@@ -1,6 +1,6 @@
 """Proven bounds on the global optimum, of one subset's problem or of the joint one."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,8 @@ class Certificate:
         boxes: (...), how much of `effort` was spent.
     """
 
+    value: FloatArray
+    bound: FloatArray
     lower: FloatArray
     upper: FloatArray
     gap: FloatArray
@@ -42,8 +44,6 @@ class Certificate:
     antennas: IntArray
     precoder: ComplexArray
     boxes: IntArray
-    value: FloatArray = field(kw_only=True)
-    bound: FloatArray = field(kw_only=True)
 
     def __repr__(self) -> str:
         return summary(self, self.status, "lower", "upper", "gap")
@@ -87,7 +87,20 @@ def certify(
     >>> print(proof.antennas, proof.lower.round(2), proof.upper.round(1), proof.reached)
     [0 2] 4.0 4.0 True
     """
-    problem = Problem.of(locals())
+    problem = Problem(
+        channel,
+        power=power,
+        noise=noise,
+        min_rate=min_rate,
+        weights=weights,
+        users=users,
+        objective=objective,
+        antenna_power=antenna_power,
+        group_size=group_size,
+        csi_error=csi_error,
+        circuit_power=circuit_power,
+        amplifier_efficiency=amplifier_efficiency,
+    )
     flat = certificate(problem, rf_chains, gap, effort)
     bound = np.where(flat.status == "infeasible", np.nan, flat.bound)
     side = "upper" if problem.objective.maximised else "lower"
@@ -115,10 +128,13 @@ def certificate(
         each = subsets if subsets.count <= min(paid, MAX_SEARCHED_SUBSETS) else None
         found = search_for("exhaustive" if each else "swap").run(problem, subsets, DEFAULT, 1)
         best, chosen = found.best, subsets.unrank(found.label)
-    held, objective = bound_optimum(problem, each, best, gap, min(effort, 2**62)), problem.objective
-    best, better = held.best, held.chosen
-    gaps = relative_gap(objective.utility(best.value), held.upper)
-    bound = held.upper if objective.maximised else objective.utility(held.upper.clip(0))
+    incumbent, objective = (
+        bound_optimum(problem, each, best, gap, min(effort, 2**62)),
+        problem.objective,
+    )
+    best, better = incumbent.best, incumbent.chosen
+    gaps = relative_gap(objective.utility(best.value), incumbent.upper)
+    bound = incumbent.upper if objective.maximised else objective.utility(incumbent.upper.clip(0))
     return Certificate(
         value=best.value,
         bound=bound,
@@ -129,5 +145,5 @@ def certificate(
         status=best.status,
         antennas=np.where(best.feasible[:, None], np.where(better >= 0, better, chosen), -1),
         precoder=best.precoder,
-        boxes=held.boxes,
+        boxes=incumbent.boxes,
     )

@@ -12,7 +12,7 @@ from jaspd.errors import InputError, require_whole
 from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import SolverLike, solver_for
 from jaspd.problem.objectives.sum_rate import SUM_RATE
-from jaspd.problem.problem import KEYWORDS, Problem
+from jaspd.problem.problem import Problem
 from jaspd.problem.results import summary
 from jaspd.problem.subsets import Subsets
 from jaspd.selection.choice import search_for
@@ -94,7 +94,18 @@ def prepare(
     >>> print(decision.antennas, round(decision.value, 2), decision.precoder.shape)
     [0 2] 4.0 (2, 2)
     """
-    link = {name: value for name, value in locals().items() if name in KEYWORDS and name != "users"}
+    link: dict[str, Any] = {
+        "power": power,
+        "noise": noise,
+        "min_rate": min_rate,
+        "weights": weights,
+        "objective": objective,
+        "antenna_power": antenna_power,
+        "group_size": group_size,
+        "csi_error": csi_error,
+        "circuit_power": circuit_power,
+        "amplifier_efficiency": amplifier_efficiency,
+    }
     require_whole("users", users)
     subsets, method = Subsets(antennas, rf_chains), solver_for(solver, restarts)
     link = {name: np.copy(value) if np.ndim(value) else value for name, value in link.items()}

@@ -1,7 +1,6 @@
 """Proving how near the global optimum a search's labels are, and bettering those that are not."""
 
 from dataclasses import replace
-from importlib import import_module
 from numbers import Real
 from typing import Any
 
@@ -86,25 +85,25 @@ def bound_optimum(
         subsets: None to bound all subsets as one, which is quicker.
         effort: In boxes, for every problem or for each.
     """
+    from jaspd.bounds.concave import concave_bounds  # Late, since they import numba.
+    from jaspd.selection.proofs import by_subset, rates
+
     chains = best.precoder.shape[1]
     choice = problem.channel.shape[2] > chains
     subsets = subsets if choice else None
     effort = np.minimum(effort, _POOLED_EFFORT) if choice and subsets is None else effort
     plain = problem.objective == SUM_RATE and problem.antenna_power is None
-    # Imported late, since they import numba.
-    cover = import_module(f"jaspd.selection.proofs.{'rates' if plain else 'by_subset'}").cover
-    held, most = Incumbent(problem, best), int(np.max(effort, initial=0))
-    held.boxes += most - effort
-    cover(problem, subsets, held, float(gap), most)
-    held.boxes -= most - effort
+    bound_subsets = rates.bound_subsets if plain else by_subset.bound_subsets
+    incumbent, most = Incumbent(problem, best), int(np.max(effort, initial=0))
+    incumbent.boxes += most - effort
+    bound_subsets(problem, subsets, incumbent, float(gap), most)
+    incumbent.boxes -= most - effort
 
-    lower = held.lower
-    if choice and len(wide := np.flatnonzero((lower > 0) & (held.upper > lower * (1 + gap)))):
-        from jaspd.bounds.concave import concave_bounds
-
+    lower = incumbent.lower
+    if choice and len(wide := np.flatnonzero((lower > 0) & (incumbent.upper > lower * (1 + gap)))):
         upper = concave_bounds(problem.take(wide), chains, lower[wide])
-        held.upper[wide] = np.minimum(held.upper[wide], upper)
-    return held
+        incumbent.upper[wide] = np.minimum(incumbent.upper[wide], upper)
+    return incumbent
 
 
 def _auto_effort(problem: Problem, tried: int) -> IntArray:
@@ -126,8 +125,8 @@ def bounded(
         effort: int | IntArray = _auto_effort(problem, search.tried(subsets))
     else:
         best, each, effort = found.best, None, _AUTO_POOLED_EFFORT
-    held = bound_optimum(problem, each, best, AUTO_GAP, effort)
-    return replace(found, bound=_bound(problem, held, found.best.status == "infeasible"))
+    incumbent = bound_optimum(problem, each, best, AUTO_GAP, effort)
+    return replace(found, bound=_bound(problem, incumbent, found.best.status == "infeasible"))
 
 
 def _exhaustive_is_affordable(
@@ -136,23 +135,23 @@ def _exhaustive_is_affordable(
     """By the searches' formulas, and not by a clock. Both are taken to need every start."""
     users, setting = problem.channel.shape[1], problem.setting(subsets.rf_chains)
     own, dual = (replace(each.on(setting), restarts="all") for each in (solver, DEFAULT))
-    keep = None if problem.objective.counts_circuits else 1  # Its bounds rule out little.
+    keep = None if problem.circuit_power is not None else 1  # Its bounds rule out little.
     allowed = _AFFORDABLE * search.seconds_for(subsets, own, users, 1)
     within_reach = subsets.count <= MAX_SEARCHED_SUBSETS
     return within_reach and EXHAUSTIVE.seconds_for(subsets, dual, users, keep) <= allowed
 
 
-def _bound(problem: Problem, held: Incumbent, infeasible: BoolArray) -> FloatArray:
-    none = infeasible | np.isneginf(held.upper)
-    return np.where(none, np.nan, problem.objective.utility(held.upper))
+def _bound(problem: Problem, incumbent: Incumbent, infeasible: BoolArray) -> FloatArray:
+    none = infeasible | np.isneginf(incumbent.upper)
+    return np.where(none, np.nan, problem.objective.utility(incumbent.upper))
 
 
 def proven(problem: Problem, subsets: Subsets, found: Solution, prove: float | str) -> Solution:
     """A search's solution with its `bound`, and with any better label that the proof meets."""
     each = subsets if subsets.count <= MAX_SEARCHED_SUBSETS else None
     effort = _auto_effort(problem, subsets.count) if prove == AUTO else EFFORT
-    held = bound_optimum(problem, each, found.best, gap_of(prove), effort)
-    best, chosen, utility = held.best, held.chosen, problem.objective.utility
+    incumbent = bound_optimum(problem, each, found.best, gap_of(prove), effort)
+    best, chosen, utility = incumbent.best, incumbent.chosen, problem.objective.utility
     # A row with a failure on record is never called infeasible.
     infeasible = (best.status == "infeasible") & (found.failures == 0)
     best = replace(best, status=statuses(best.feasible, infeasible))
@@ -169,7 +168,7 @@ def proven(problem: Problem, subsets: Subsets, found: Solution, prove: float | s
             top[rows], values[rows] = ranked(
                 labels, both, label[rows], top.shape[1], problem.objective
             )
-    bound = _bound(problem, held, infeasible)
+    bound = _bound(problem, incumbent, infeasible)
     refuted = found.refuted & ~best.feasible
     return replace(
         found, best=best, label=label, top_labels=top, values=values, refuted=refuted, bound=bound

@@ -39,8 +39,8 @@ class Selection(Precoding):
     bound: FloatArray | None = None
 
     def __repr__(self) -> str:
-        names = ["antennas", "value", *["bound"] * (self.bound is not None), "power", "user_rates"]
-        return summary(self, self.status, *names)
+        values = ["value"] if self.bound is None else ["value", "bound"]
+        return summary(self, self.status, "antennas", *values, "power", "user_rates")
 
 
 def select(
@@ -95,7 +95,20 @@ def select(
     >>> print(best.antennas, best.label, best.user_rates.round(2))
     [0 2] 1 [2. 2.]
     """
-    problem = Problem.of(locals())
+    problem = Problem(
+        channel,
+        power=power,
+        noise=noise,
+        min_rate=min_rate,
+        weights=weights,
+        users=users,
+        objective=objective,
+        antenna_power=antenna_power,
+        group_size=group_size,
+        csi_error=csi_error,
+        circuit_power=circuit_power,
+        amplifier_efficiency=amplifier_efficiency,
+    )
     subsets = Subsets(problem.channel.shape[2], rf_chains)
     search = search_for(selector, shortlist, seed, prove)
     found = search.run(problem, subsets, solver_for(solver, restarts), 1)

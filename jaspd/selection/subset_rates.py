@@ -63,7 +63,20 @@ def subset_rates(
     >>> print(rates.round(2))  # of the antennas (0, 1), (0, 2) and (1, 2)
     [2.92 4.   3.09]
     """
-    problem = Problem.of(locals())
+    problem = Problem(
+        channel,
+        power=power,
+        noise=noise,
+        min_rate=min_rate,
+        weights=weights,
+        users=users,
+        objective=objective,
+        antenna_power=antenna_power,
+        group_size=group_size,
+        csi_error=csi_error,
+        circuit_power=circuit_power,
+        amplifier_efficiency=amplifier_efficiency,
+    )
     subsets, method = Subsets(problem.channel.shape[2], rf_chains), solver_for(solver, restarts)
     _require_memory(len(problem), subsets)
     found = Listed(problem, subsets, method)

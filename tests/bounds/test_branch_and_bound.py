@@ -31,7 +31,7 @@ def upper(channel, min_rate, weights, *, lower=np.nan, gap=1e-4, effort=2000):
     problem = Problem(channel, power=1, noise=1, min_rate=min_rate, weights=weights)
     whole = np.arange(channel.shape[1])[None]
     found = bounding.Bounds.starting(problem, np.array([lower]), whole.size)
-    found.cover(problem, np.array([0]), whole, gap, effort)
+    found.include(problem, np.array([0]), whole, gap, effort)
     return SimpleNamespace(upper=found.upper[0], user_rates=found.user_rates[0])
 
 

@@ -72,10 +72,18 @@ def assert_alike(first, second, order=slice(None)):
     assert first.user_rates[order] == pytest.approx(second.user_rates, abs=0.02)
 
 
-@every_solver
-def test_a_lone_user_gets_the_matched_filter(solver):
-    assert solve(problem([[3, 4j]]), solver).sum_rate == pytest.approx(math.log2(26))
-    assert not solve(problem([[3, 4j]], math.log2(26.01)), solver).feasible
+def test_a_lone_user_gets_the_matched_filter():
+    assert solve(problem([[3, 4j]]), "dual").sum_rate == pytest.approx(math.log2(26))
+    assert not solve(problem([[3, 4j]], math.log2(26.01)), "dual").feasible
+
+
+@optimisers
+def test_a_user_who_hardly_counts_leaves_the_other_its_matched_filter(solver):
+    channel, weights = [[3, 4j], [1, 1]], [1, 1e-9]
+    assert solve(problem(channel, 0, weights), solver).sum_rate == pytest.approx(
+        math.log2(26), 1e-5
+    )
+    assert not solve(problem(channel, [math.log2(26.1), 0], weights), solver).feasible
 
 
 @provers

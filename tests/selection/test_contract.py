@@ -1,6 +1,7 @@
 """Every (objective, limit, solver, search) that the table allows, and the refusal of the rest."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -33,19 +34,27 @@ def case(setting, batch, antennas):
     return given, np.fmax.reduce(utility(given, values), axis=1)
 
 
-@each_setting
+def test_a_solver_refuses_by_name_each_problem_that_it_does_not_solve():
+    for setting, solver in product(settings(), SOLVERS):
+        if not SOLVERS[solver].supports(setting):
+            given = posed(setting, 1, 3 if SCHEDULING in setting.features else 2, 3, chains=2)
+            with pytest.raises(jaspd.InputError, match=f"{solver} does not solve {setting}"):
+                jaspd.select(rf_chains=2, solver=solver, **given)
+
+
 @pytest.mark.parametrize(
-    "solver",
-    [pytest.param(name, marks=[pytest.mark.extended] * (name in CONIC)) for name in SOLVERS],
+    ("setting", "solver"),
+    [
+        pytest.param(setting, solver, marks=pytest.mark.extended if solver in CONIC else ())
+        for setting, solver in product(settings(), SOLVERS)
+        if SOLVERS[solver].supports(setting)
+    ],
+    ids=str,
 )
 def test_each_search_with_each_solver(setting, solver):
     antennas = 3 if solver in CONIC else 6
     given, best = case(setting, 1 if solver in CONIC else 8, antennas)
     for selector in [*SEARCHES, "greedy"] if solver in CONIC else SEARCHES | BASELINES:
-        if not SOLVERS[solver].supports(setting):
-            with pytest.raises(jaspd.InputError, match=f"{solver} does not solve {setting}"):
-                jaspd.select(rf_chains=2, solver=solver, selector=selector, **given)
-            continue
         found = jaspd.select(rf_chains=2, solver=solver, selector=selector, **given)
         with np.errstate(all="ignore"):
             values, kept = by_hand(given, on_all_antennas(found, antennas))

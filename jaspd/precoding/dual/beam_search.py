@@ -22,13 +22,13 @@ from jaspd.precoding.jobs import JOB_TYPES, Jobs, sum_terms
 #: The power of a user who is left out, relative to the power at which it would be heard.
 _OFF = 1e-13
 
-# The rows of `_Work.user`.
+# The rows of `_Beam.user`.
 _WEIGHT, _GAIN, _SCORE = range(3)
-# The rows of `_Work.sets`: those to be grown, the best grown from them, and the best of all.
+# The rows of `_Beam.sets`: those to be grown, the best grown from them, and the best of all.
 _PARENTS, _CHILDREN, _BEST = range(3)
 
 
-class _Work(NamedTuple):
+class _Beam(NamedTuple):
     """The kernel's memory. A last pair of axes, (vectors, LANES), runs over the users.
 
     Attributes:
@@ -36,7 +36,7 @@ class _Work(NamedTuple):
         rows: The same for the members of a set, which the elimination changes.
         members: (users,), of that set.
         sets, scores: Lists of sets, each a bit for each user, from the highest score down.
-        held, most: How many sets each list holds, and may hold.
+        length, most: How many sets each list holds, and may hold.
     """
 
     gram: FloatArray
@@ -45,22 +45,22 @@ class _Work(NamedTuple):
     members: IntArray
     sets: IntArray
     scores: FloatArray
-    held: IntArray
+    length: IntArray
     most: IntArray
     terms: FloatArray
     term_sample: IntArray
 
 
-def _work(users: int, antennas: int, width: int, count: int) -> _Work:
+def _beam(users: int, antennas: int, width: int, count: int) -> _Beam:
     vectors, most = -(-users // LANES), np.array([2 * width, width, max(width // 2, count)])
-    return _Work(
+    return _Beam(
         gram=scratch(2, users, vectors),
         rows=scratch(2, users, vectors),
         user=scratch(_SCORE + 1, vectors),
         members=np.empty(users, dtype=np.int64),
         sets=np.empty((3, most.max()), dtype=np.int64),
         scores=np.empty((3, most.max())),
-        held=np.zeros(3, dtype=np.int64),
+        length=np.zeros(3, dtype=np.int64),
         most=most,
         terms=scratch(queue.room_for(users, antennas)).ravel(),
         term_sample=np.empty(antennas, dtype=np.int64),
@@ -75,13 +75,13 @@ def beam_starts(jobs: Jobs, width: int, count: int) -> FloatArray:
     """
     _, users, antennas = jobs.channel.shape
     starts = np.zeros((len(jobs.sample), count, users))
-    _kernel()(*jobs, _work(users, antennas, width, count), starts)
+    _kernel()(*jobs, _beam(users, antennas, width, count), starts)
     return starts
 
 
 @cache
 def _kernel() -> Any:
-    signature = (*JOB_TYPES, *map(numba.typeof, (_work(1, 1, 1, 1), np.empty((1, 1, 1)))))
+    signature = (*JOB_TYPES, *map(numba.typeof, (_beam(1, 1, 1, 1), np.empty((1, 1, 1)))))
     return compile_kernel(_search, signature, [__file__, lanes.__file__, queue.__file__])
 
 
@@ -92,16 +92,16 @@ def _search(
     subsets: IntArray,
     job_sample: IntArray,
     job_subset: IntArray,
-    work: _Work,
+    beam: _Beam,
     starts: FloatArray,
 ) -> None:
-    users, sets, held = channel.shape[1], work.sets, work.held
-    padded = work.user.shape[1] * LANES
-    gram, user = shaped(work.gram, (2, users, padded)), shaped(work.user, (_SCORE + 1, padded))
-    terms, summed = queue.terms_in(work.terms, users, channel.shape[2], work.term_sample)
+    users, sets, length = channel.shape[1], beam.sets, beam.length
+    padded = beam.user.shape[1] * LANES
+    gram, user = shaped(beam.gram, (2, users, padded)), shaped(beam.user, (_SCORE + 1, padded))
+    terms, summed = queue.terms_in(beam.terms, users, channel.shape[2], beam.term_sample)
     for job in range(len(job_sample)):
         sample, antennas = job_sample[job], subsets[job_subset[job]]
-        sum_terms(users, channel, sample, antennas, terms, work.term_sample)
+        sum_terms(users, channel, sample, antennas, terms, beam.term_sample)
         for i in range(users):
             user[_WEIGHT, i], user[_GAIN, i] = weights[sample, i], summed[i, i]
             for j in range(i):
@@ -109,27 +109,27 @@ def _search(
                 gram[1, i, j], gram[1, j, i] = summed[j, i], -summed[j, i]
             gram[0, i, i], gram[1, i, i] = summed[i, i], 0.0
 
-        sets[_PARENTS, 0], held[_PARENTS], held[_BEST] = 0, 1, 0
+        sets[_PARENTS, 0], length[_PARENTS], length[_BEST] = 0, 1, 0
         for _ in range(min(users, len(antennas))):
-            held[_CHILDREN] = 0
-            for parent in sets[_PARENTS, : held[_PARENTS]]:
-                _grow(work, users, parent, _CHILDREN)
-            held[_PARENTS] = held[_CHILDREN]
-            for place in range(held[_PARENTS]):
+            length[_CHILDREN] = 0
+            for parent in sets[_PARENTS, : length[_PARENTS]]:
+                _grow(beam, users, parent, _CHILDREN)
+            length[_PARENTS] = length[_CHILDREN]
+            for place in range(length[_PARENTS]):
                 sets[_PARENTS, place] = sets[_CHILDREN, place]
 
-        held[_PARENTS] = place = 0
-        while place < min(held[_BEST], work.most[_CHILDREN] // 2):
+        length[_PARENTS] = place = 0
+        while place < min(length[_BEST], beam.most[_CHILDREN] // 2):
             centre, place = sets[_BEST, place], place + 1
-            if held[_PARENTS] < work.most[_PARENTS] and not _holds(work, _PARENTS, centre):
-                sets[_PARENTS, held[_PARENTS]], place = centre, 0
-                held[_PARENTS] += 1
-                _grow(work, users, centre, _BEST)
+            if length[_PARENTS] < beam.most[_PARENTS] and not _holds(beam, _PARENTS, centre):
+                sets[_PARENTS, length[_PARENTS]], place = centre, 0
+                length[_PARENTS] += 1
+                _grow(beam, users, centre, _BEST)
                 for k in range(users):
                     if centre >> k & 1:
-                        _grow(work, users, centre ^ 1 << k, _BEST)
+                        _grow(beam, users, centre ^ 1 << k, _BEST)
 
-        for place in range(min(held[_BEST], starts.shape[1])):
+        for place in range(min(length[_BEST], starts.shape[1])):
             total = 0.0
             for k in range(users):
                 total += user[_WEIGHT, k] * (sets[_BEST, place] >> k & 1)
@@ -145,23 +145,23 @@ def _search(
 
 
 @subroutine
-def _grow(work: _Work, users: int, parent: int, first: int) -> None:
+def _grow(beam: _Beam, users: int, parent: int, first: int) -> None:
     """Offer the parent set with each other user to the lists from `first` on."""
-    _score_additions(work, users, parent)
-    user = shaped(work.user, (_SCORE + 1, work.user.shape[1] * LANES))
+    _score_additions(beam, users, parent)
+    user = shaped(beam.user, (_SCORE + 1, beam.user.shape[1] * LANES))
     for k in range(users):
         if user[_WEIGHT, k] > 0 and not parent >> k & 1:
             for row in range(first, _BEST + 1):
-                _insert(work, row, parent | 1 << k, user[_SCORE, k])
+                _insert(beam, row, parent | 1 << k, user[_SCORE, k])
 
 
 @helper
-def _score_additions(work: _Work, users: int, parent: int) -> None:
+def _score_additions(beam: _Beam, users: int, parent: int) -> None:
     """Set each user's _SCORE to the weighted sum rate, in nats, of the parent with that user."""
-    vectors, members = work.user.shape[1], work.members
-    gram, rows, each = table(work.gram), table(work.rows), table(work.user)
-    entries = shaped(work.rows, (2, users, vectors * LANES))
-    weight = shaped(work.user[_WEIGHT], (vectors * LANES,))
+    vectors, members = beam.user.shape[1], beam.members
+    gram, rows, each = table(beam.gram), table(beam.rows), table(beam.user)
+    entries = shaped(beam.rows, (2, users, vectors * LANES))
+    weight = shaped(beam.user[_WEIGHT], (vectors * LANES,))
     size, shares = 0, 0.0
     for k in range(users):
         if parent >> k & 1:
@@ -204,20 +204,20 @@ def _score_additions(work: _Work, users: int, parent: int) -> None:
 
 
 @helper
-def _insert(work: _Work, row: int, new: int, score: float) -> None:
+def _insert(beam: _Beam, row: int, new: int, score: float) -> None:
     """Sort a set into a list, unless it is there already, or too low."""
-    sets, scores, held, most = work.sets[row], work.scores[row], work.held[row], work.most[row]
-    if score > (scores[held - 1] if held == most else -1.0) and not _holds(work, row, new):
-        place = min(held, most - 1)
+    sets, scores, length, most = beam.sets[row], beam.scores[row], beam.length[row], beam.most[row]
+    if score > (scores[length - 1] if length == most else -1.0) and not _holds(beam, row, new):
+        place = min(length, most - 1)
         while place and scores[place - 1] < score:
             sets[place], scores[place] = sets[place - 1], scores[place - 1]
             place -= 1
-        sets[place], scores[place], work.held[row] = new, score, min(held + 1, most)
+        sets[place], scores[place], beam.length[row] = new, score, min(length + 1, most)
 
 
 @helper
-def _holds(work: _Work, row: int, wanted: int) -> bool:
+def _holds(beam: _Beam, row: int, wanted: int) -> bool:
     found = False
-    for place in range(work.held[row]):
-        found |= work.sets[row, place] == wanted
+    for place in range(beam.length[row]):
+        found |= beam.sets[row, place] == wanted
     return found

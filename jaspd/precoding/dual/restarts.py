@@ -243,8 +243,8 @@ class Solves:
         """Take a step on some of the jobs."""
         if len(index := np.flatnonzero(chosen)):
             step(some := self.take(index))
-            for held, found in zip(self.best, some.best, strict=True):
-                held[index] = found
+            for field in range(len(self.best)):
+                self.best[field][index] = some.best[field]
 
     def _while_rising(self, chosen: BoolArray, step: Callable[["Solves"], object]) -> None:
         """Repeat a step on some of the jobs, on each for as long as it gains."""

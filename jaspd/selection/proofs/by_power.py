@@ -32,7 +32,7 @@ def intervals(
     rows: IntArray,
     chosen: IntArray,
     own: FloatArray,
-    held: Incumbent,
+    incumbent: Incumbent,
     gap: float,
     effort: int,
 ) -> tuple[Problem, IntArray, FloatArray]:
@@ -49,14 +49,14 @@ def intervals(
     """
     best = solve(pairs, DEFAULT)
     own, spent = np.fmax(own, best.value), best.power / pairs.power
-    better = own > held.lower[rows] * (1 + 1e-7)
-    held.offer(rows[better], chosen[better])
-    enough = np.fmax(own, held.lower[rows]) * (1 + _SHARE_OF_GAP * gap)
+    better = own > incumbent.lower[rows] * (1 + 1e-7)
+    incumbent.offer(rows[better], chosen[better])
+    enough = np.fmax(own, incumbent.lower[rows]) * (1 + _SHARE_OF_GAP * gap)
 
     at, low, high = np.arange(len(pairs)), np.zeros(len(pairs)), np.ones(len(pairs))
     if pairs.antenna_power is not None:
         high = np.minimum(allowed_together(pairs), high)
-    spare, kept = (effort - held.boxes) // (2 * _BOXES_A_SPLIT), []
+    spare, kept = (effort - incumbent.boxes) // (2 * _BOXES_A_SPLIT), []
     while len(at):
         parts, growth = _between(pairs.take(at), low, high, spent[at])
         values = solve(parts, DEFAULT).value
@@ -69,7 +69,7 @@ def intervals(
         wide = wide[np.arange(len(wide)) - np.searchsorted(owners, owners) < spare[owners]]
         splits = np.bincount(rows[at[wide]], minlength=len(spare))
         spare -= splits
-        held.boxes += splits * _BOXES_A_SPLIT
+        incumbent.boxes += splits * _BOXES_A_SPLIT
 
         possible[wide] = False
         kept.append((at[possible], low[possible], high[possible]))

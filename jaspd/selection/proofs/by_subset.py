@@ -21,14 +21,14 @@ from jaspd.selection.proofs.incumbent import Incumbent
 _ENTRIES = 2**18
 
 
-def cover(
-    problem: Problem, subsets: Subsets | None, held: Incumbent, gap: float, effort: int
+def bound_subsets(
+    problem: Problem, subsets: Subsets | None, incumbent: Incumbent, gap: float, effort: int
 ) -> None:
     """See `bound_optimum`."""
-    (batch, users, antennas), chains = problem.channel.shape, held.chosen.shape[1]
+    (batch, users, antennas), chains = problem.channel.shape, incumbent.chosen.shape[1]
     bound = _BOUNDS[problem.objective.name]
     slack = 1 + min(inside(gap), CLOSEST if problem.objective.convex else np.inf)
-    thresholds = np.maximum(held.lower, 0) * slack
+    thresholds = np.maximum(incumbent.lower, 0) * slack
     if subsets is not None:
         runs = screen(problem, subsets, thresholds)
     else:
@@ -41,20 +41,20 @@ def cover(
         for run in chunks(len(every_row), _ENTRIES // (users * every_subset.shape[1])):
             rows, chosen = every_row[run], every_subset[run]
             own = problem.objective.utility(first(problem, rows, chosen)[0])
-            better = np.flatnonzero(own > held.lower[rows] * (1 + 1e-7))
+            better = np.flatnonzero(own > incumbent.lower[rows] * (1 + 1e-7))
             highest = np.full(batch, -np.inf)
             np.maximum.at(highest, rows[better], own[better])
             better = better[own[better] >= highest[rows[better]]]
-            held.offer(rows[better], chosen[better])
+            incumbent.offer(rows[better], chosen[better])
             if (left := np.isnan(own)).any():
                 left[left] = convex.refuted(problem.take(rows[left], chosen[left]))
                 rows, chosen, own = rows[~left], chosen[~left], own[~left]
             if len(rows):
-                upper = bound(problem, rows, chosen, own, held, gap, effort)
-                np.maximum.at(held.upper, rows, upper)
-        thresholds[:] = np.maximum(held.lower, 0) * slack
+                upper = bound(problem, rows, chosen, own, incumbent, gap, effort)
+                np.maximum.at(incumbent.upper, rows, upper)
+        thresholds[:] = np.maximum(incumbent.lower, 0) * slack
     if subsets is not None:
-        np.maximum(held.upper, thresholds, out=held.upper, where=held.lower >= 0)
+        np.maximum(incumbent.upper, thresholds, out=incumbent.upper, where=incumbent.lower >= 0)
 
 
 def _own_value(

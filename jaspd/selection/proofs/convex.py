@@ -23,7 +23,7 @@ def bound(
     rows: IntArray,
     chosen: IntArray,
     own: FloatArray,
-    held: Incumbent,
+    incumbent: Incumbent,
     gap: float,
     effort: int,
 ) -> FloatArray:
@@ -33,7 +33,7 @@ def bound(
         rows, chosen, own: Places in the problem, each with its antennas and the utility found
             there.
     """
-    pairs, known = problem.take(rows, chosen), np.fmax(own, held.lower[rows]).clip(0)
+    pairs, known = problem.take(rows, chosen), np.fmax(own, incumbent.lower[rows]).clip(0)
     upper, pending = np.full(len(rows), np.inf), np.arange(len(rows))
     for share in sorted({inside(gap), *(CLOSEST * 4.0 ** np.arange(12))}):
         levels = np.maximum(known[pending] * (1 + share), NEGLIGIBLE)

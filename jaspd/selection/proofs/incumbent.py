@@ -17,13 +17,15 @@ class Incumbent:
 
     Attributes:
         chosen: (batch, M), the antennas of each precoder that was found here; -1s for the others.
-        upper: A utility that nothing covered so far exceeds; -inf if none of it is feasible.
+        upper: A utility that nothing bounded so far exceeds; -inf if none of it is feasible.
         boxes: How many branch and bound has made.
     """
 
     def __init__(self, problem: Problem, best: Precoding) -> None:
         self._problem, self._first = problem, best
-        self._fields = {name: held.copy() for name, held in vars(best).items() if held is not None}
+        self._fields = {
+            name: field.copy() for name, field in vars(best).items() if field is not None
+        }
         self.chosen: IntArray = np.full(best.precoder.shape[:2], -1)
         self.upper, self.boxes = np.full(len(problem), -np.inf), np.zeros(len(problem), np.int64)
 
@@ -41,11 +43,11 @@ class Incumbent:
         """
         if not len(rows) or antennas.shape[1] != self.chosen.shape[1]:
             return
-        goal = self._problem.take(rows, antennas)
+        pairs = self._problem.take(rows, antennas)
         if rates is not None:
-            goal = replace(goal, min_rate=np.maximum(goal.min_rate, rates))
-        found = solve(goal, DEFAULT)
-        scores = goal.objective.utility(found.value)
+            pairs = replace(pairs, min_rate=np.maximum(pairs.min_rate, rates))
+        found = solve(pairs, DEFAULT)
+        scores = pairs.objective.utility(found.value)
         better = np.flatnonzero(found.feasible & ~(scores <= self.lower[rows] * (1 + 1e-9)))
         better = best_of_each(better, rows, scores, np.arange(len(rows)))
         self.chosen[rows[better]] = antennas[better]
@@ -54,7 +56,7 @@ class Incumbent:
 
     @property
     def best(self) -> Precoding:
-        """Once all subsets are covered."""
+        """Once all subsets are bounded."""
         best = replace(self._first, **self._fields)
         infeasible = (best.status == "infeasible") | np.isneginf(self.upper)
         return replace(best, status=statuses(best.feasible, infeasible))

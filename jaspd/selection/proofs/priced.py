@@ -36,18 +36,18 @@ def bound(
     rows: IntArray,
     chosen: IntArray,
     own: FloatArray,
-    held: Incumbent,
+    incumbent: Incumbent,
     gap: float,
     effort: int,
 ) -> FloatArray:
     """As `convex.bound`."""
     pairs = problem.take(rows, chosen)
     if pairs.csi_error is None:
-        return _known_exactly(pairs, rows, chosen, own, held, gap, effort)
-    parts, at, own = intervals(pairs, rows, chosen, own, held, gap, effort)
+        return _known_exactly(pairs, rows, chosen, own, incumbent, gap, effort)
+    parts, at, own = intervals(pairs, rows, chosen, own, incumbent, gap, effort)
     upper = np.full(len(rows), -np.inf)
     np.maximum.at(
-        upper, at, _known_exactly(parts, rows[at], chosen[at], own[at], held, gap, effort)
+        upper, at, _known_exactly(parts, rows[at], chosen[at], own[at], incumbent, gap, effort)
     )
     return upper
 
@@ -57,13 +57,13 @@ def _known_exactly(
     rows: IntArray,
     chosen: IntArray,
     own: FloatArray,
-    held: Incumbent,
+    incumbent: Incumbent,
     gap: float,
     effort: int,
 ) -> FloatArray:
     """`bound`, for problems that are on their `chosen` antennas and have no channel error."""
     prices, upper = _prices(pairs), np.full(len(rows), np.inf)
-    efficiency = pairs.objective.counts_circuits
+    efficiency = pairs.circuit_power is not None
 
     def tighten(at: IntArray, evenness: float, reach: float, parts: int) -> BoolArray:
         """Bound some pairs, on one of so many `parts` of the effort. Says which might gain by more.
@@ -72,7 +72,7 @@ def _known_exactly(
             evenness: How far the prices are moved towards the same price on every antenna.
             reach: For an efficiency: the claim is this share of the way from the gap to the bound.
         """
-        some, owners, before = pairs.take(at), rows[at], held.lower
+        some, owners, before = pairs.take(at), rows[at], incumbent.lower
         known, moved = np.fmax(own[at], before[owners]), prices[at].copy()
         moved[:, :-1] += evenness * (moved[:, :-1].mean(axis=1, keepdims=True) - moved[:, :-1])
         if efficiency:
@@ -85,10 +85,10 @@ def _known_exactly(
 
         everything = np.tile(np.arange(priced.channel.shape[2]), (len(at), 1))
         bounds = Bounds.starting(priced, lower, everything.shape[1])
-        each = (effort - held.boxes[owners]).clip(0) // (parts * np.bincount(owners)[owners])
+        each = (effort - incumbent.boxes[owners]).clip(0) // (parts * np.bincount(owners)[owners])
         bounds.boxes[:] = effort - each
-        bounds.cover(priced, np.arange(len(at)), everything, inner, effort)
-        np.add.at(held.boxes, owners, bounds.boxes - (effort - each))
+        bounds.include(priced, np.arange(len(at)), everything, inner, effort)
+        np.add.at(incumbent.boxes, owners, bounds.boxes - (effort - each))
         found = bounds.upper
         if efficiency:
             excess = claim + np.maximum(found - rates, 0) / some.circuit_power
@@ -96,11 +96,13 @@ def _known_exactly(
         upper[at] = np.minimum(upper[at], found)
 
         met = np.flatnonzero(bounds.antennas[:, 0] >= 0)
-        held.offer(owners[met], chosen[at[met]], bounds.user_rates[met, -some.min_rate.shape[1] :])
-        return (held.lower > before)[owners] | (bounds.boxes >= effort - 1)
+        incumbent.offer(
+            owners[met], chosen[at[met]], bounds.user_rates[met, -some.min_rate.shape[1] :]
+        )
+        return (incumbent.lower > before)[owners] | (bounds.boxes >= effort - 1)
 
     def wide() -> BoolArray:
-        return upper > np.fmax(own, held.lower[rows]) * (1 + gap)
+        return upper > np.fmax(own, incumbent.lower[rows]) * (1 + gap)
 
     hopeful = np.ones(len(rows), dtype=bool)
     for parts in (4, 2, 1):

@@ -12,37 +12,37 @@ from jaspd.problem.subsets import Subsets
 from jaspd.selection.proofs.incumbent import Incumbent
 
 
-def cover(
-    problem: Problem, subsets: Subsets | None, held: Incumbent, gap: float, effort: int
+def bound_subsets(
+    problem: Problem, subsets: Subsets | None, incumbent: Incumbent, gap: float, effort: int
 ) -> None:
     """See `bound_optimum`."""
     problem, (batch, _, antennas) = problem.at_full_power(), problem.channel.shape
-    bounds = Bounds.starting(problem, held.lower, held.chosen.shape[1])
-    bounds.boxes[:] = held.boxes
+    bounds = Bounds.starting(problem, incumbent.lower, incumbent.chosen.shape[1])
+    bounds.boxes[:] = incumbent.boxes
     if subsets is None:
         everything = np.tile(np.arange(antennas), (batch, 1))
-        _cover(bounds, problem, np.arange(batch), everything, gap, effort)
+        _include(bounds, problem, np.arange(batch), everything, gap, effort)
     else:
         thresholds = np.maximum(bounds.lower, 0) * (1 + inside(gap))
         for rows, chosen in screen(problem, subsets, thresholds):
-            _cover(bounds, problem, rows, chosen, gap, effort)
+            _include(bounds, problem, rows, chosen, gap, effort)
             thresholds[rows] = np.maximum(bounds.lower[rows], 0) * (1 + inside(gap))
         np.maximum(bounds.upper, thresholds, out=bounds.upper, where=bounds.lower >= 0)
-    held.upper, held.boxes = bounds.upper, bounds.boxes
+    incumbent.upper, incumbent.boxes = bounds.upper, bounds.boxes
 
     rows = np.flatnonzero(bounds.antennas[:, 0] >= 0)
-    held.offer(rows, bounds.antennas[rows], bounds.user_rates[rows])
-    held.offer(rows, bounds.antennas[rows])
+    incumbent.offer(rows, bounds.antennas[rows], bounds.user_rates[rows])
+    incumbent.offer(rows, bounds.antennas[rows])
     rows = np.flatnonzero(bounds.unsettled[:, 0] >= 0)
-    held.offer(rows, bounds.unsettled[rows])
+    incumbent.offer(rows, bounds.unsettled[rows])
 
 
-def _cover(
+def _include(
     bounds: Bounds, problem: Problem, rows: IntArray, chosen: IntArray, gap: float, effort: int
 ) -> None:
-    """`Bounds.cover`. Where the effort runs out, the sum capacity may be the closer bound."""
+    """`Bounds.include`. Where the effort runs out, the sum capacity may be the closer bound."""
     before = bounds.upper.copy()
-    bounds.cover(problem, rows, chosen, gap, effort)
+    bounds.include(problem, rows, chosen, gap, effort)
     wide = bounds.upper > np.maximum(before, bounds.lower * (1 + gap))
     if len(at := np.flatnonzero(wide[rows])):
         capacity = sum_capacities(problem, rows[at], chosen[at])

@@ -32,9 +32,12 @@ def exchanges(
     batch, antennas = centre.shape
     order, others = np.argsort(~centre, axis=1, kind="stable"), antennas - rf_chains
     inside, outside = order[:, :rf_chains], order[:, rf_chains:]
-    held = np.take_along_axis(earlier, order[:, None], axis=2).astype(np.int8)
-    left = held[:, :, :rf_chains].sum(axis=2, keepdims=True, dtype=np.int8) - held[:, :, :rf_chains]
-    new = (left[:, :, :, None] + held[:, :, None, rf_chains:] < rf_chains - 1).all(axis=1)
+    shared = np.take_along_axis(earlier, order[:, None], axis=2).astype(np.int8)
+    left = (
+        shared[:, :, :rf_chains].sum(axis=2, keepdims=True, dtype=np.int8)
+        - shared[:, :, :rf_chains]
+    )
+    new = (left[:, :, :, None] + shared[:, :, None, rf_chains:] < rf_chains - 1).all(axis=1)
     new = new.reshape(batch, rf_chains * others)
     row, place = np.nonzero(new)
     if rf_chains > MANY_CHAINS and batch and new.shape[1] > _PROMISING:
@@ -58,10 +61,10 @@ def _merit(problem: Problem, rf_chains: int) -> FloatArray:
     An exchange changes (I + H H^H)^-1 by a matrix of rank two.
     """
     (channel,), demands = loaded_channel(problem, rf_chains)
-    held, others = channel[:, :rf_chains], channel[:, rf_chains:]
-    inverse = np.linalg.inv(np.eye(len(channel)) + held @ held.conj().T)
-    old, new = inverse @ held, inverse @ others
-    lost = (held.conj() * old).sum(axis=0).real[:, None] - 1
+    chosen, others = channel[:, :rf_chains], channel[:, rf_chains:]
+    inverse = np.linalg.inv(np.eye(len(channel)) + chosen @ chosen.conj().T)
+    old, new = inverse @ chosen, inverse @ others
+    lost = (chosen.conj() * old).sum(axis=0).real[:, None] - 1
     gained = (others.conj() * new).sum(axis=0).real + 1
     shared = old.T @ others.conj()
     determinant = lost * gained - np.abs(shared) ** 2

@@ -128,7 +128,7 @@ def _leaders(
 
     assert seeds.top_labels is not None
     utility, first, keep = problem.objective.utility, seeds.top_labels, seeds.values.shape[1]
-    held = list(zip(first, utility(seeds.values), strict=True))
+    leaders = list(zip(first, utility(seeds.values), strict=True))
     near, solved = (1 - solver.shortfall(problem, subsets.rf_chains)) ** 2, seeds.solved.copy()
     thresholds = np.minimum(_threshold(utility(seeds.values), keep), highest)
     searched = np.flatnonzero(seeds.best.status != "infeasible")
@@ -143,16 +143,16 @@ def _leaders(
         scores = np.where(listed.failed, -1.0, utility(listed.values))
         solved[own] += (labels >= 0).sum(axis=1)
         for row, *more in zip(own, labels, scores, strict=True):
-            met, values = map(np.append, held[row], more)
+            met, values = map(np.append, leaders[row], more)
             thresholds[row] = min(_threshold(values[None], keep)[0], highest[row])
             lowest = min(thresholds[row], near[row] * np.fmax.reduce(values))
             best = np.flatnonzero(values >= lowest)
             best = best[np.lexsort((met[best], -values[best]))[: keep + _TIES]]
             alive = np.union1d(best, np.flatnonzero(values < 0))
-            held[row] = met[alive], values[alive]
+            leaders[row] = met[alive], values[alive]
         rising[:] = thresholds[searched]
-    rows = np.repeat(np.arange(len(held)), [len(met) for met, _ in held])
-    labels = packed(rows, np.concatenate([met for met, _ in held]), len(held), -1)
+    rows = np.repeat(np.arange(len(leaders)), [len(met) for met, _ in leaders])
+    labels = packed(rows, np.concatenate([met for met, _ in leaders]), len(leaders), -1)
     return labels, thresholds, np.minimum(solved, subsets.count)  # Some were solved twice.
 
 

@@ -138,9 +138,9 @@ class Listed:
         self._measured[rows, columns] = True
 
         labels, scores = self._labels[rows, columns], self._utility(found.value)
-        held = self._utility(self._best["value"][rows])
-        tied = (scores == held) & (labels < self._label[rows])
-        pick = (found.feasible & (tied | ~(scores <= held))).nonzero()[0]
+        leading = self._utility(self._best["value"][rows])
+        tied = (scores == leading) & (labels < self._label[rows])
+        pick = (found.feasible & (tied | ~(scores <= leading))).nonzero()[0]
         if len(pick) > 1:
             pick = best_of_each(pick, rows, scores, labels)
         winners = rows[pick]

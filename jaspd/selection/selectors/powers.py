@@ -18,7 +18,7 @@ def loaded_channel(problem: Problem, rf_chains: int) -> tuple[ComplexArray, Floa
         target. The sum of those over the SINRs that a subset gives is about the power that it
         needs.
     """
-    if problem.objective.counts_circuits:
+    if problem.circuit_power is not None:
         gain = np.maximum((np.abs(problem.channel) ** 2).mean(axis=2).sum(axis=1), 1e-300)
         circuit = circuit_share(problem)
         problem = problem.with_budget(
