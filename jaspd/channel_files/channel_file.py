@@ -221,10 +221,6 @@ class ChannelFile:
             self._signs += [[np.sum(part < 0), np.sum(part > 0)] for part in parts]
         return np.conjugate(channels, out=channels) if self._conjugate else channels
 
-    def doubts(self) -> tuple[str, ...]:
-        """The warnings, as lines to print."""
-        return tuple(f"warning: {warning}" for warning in self.warnings())
-
     def warnings(self) -> tuple[str, ...]:
         """What to check of how the file is read, and of the signs of the values read so far."""
         (below, above), (imaginary_below, imaginary_above) = self._signs

@@ -11,6 +11,7 @@ from jaspd.cli import options
 
 
 def info(
+    context: typer.Context,
     path: Annotated[
         str, typer.Argument(metavar="DIR|FILE", help="A dataset, or a file of channels.")
     ],
@@ -22,11 +23,10 @@ def info(
     if "://" not in path and not os.path.isdir(local) and is_file:
         _file_info(local, as_json)
     else:
-        _dataset_info(path, as_json)
+        _dataset_info(context, path, as_json)
 
 
-def _dataset_info(path: str, as_json: bool) -> None:
-    from jaspd.progress import warn
+def _dataset_info(context: typer.Context, path: str, as_json: bool) -> None:
     from jaspd.store.io.storage import Storage
     from jaspd.store.manifest import require_manifest
     from jaspd.store.summary import summary_lines, warnings
@@ -37,7 +37,7 @@ def _dataset_info(path: str, as_json: bool) -> None:
     else:
         print(*summary_lines(manifest), sep="\n")
         for warning in warnings(manifest):
-            warn(warning)
+            print("warning:", options.with_flags(warning, context.find_root().command))
 
 
 def _file_info(path: Path, as_json: bool) -> None:

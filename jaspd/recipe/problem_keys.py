@@ -62,25 +62,21 @@ class ProblemKeys(_ObjectiveKeys, BudgetKeys):
             keywords["antenna_power"] = float(watts(self.antenna_power_dbm))
         return keywords
 
+    def _demands(self) -> Demands:
+        qos, fewest = self.key(self.qos_key), int(self.user_span.low)
+        given = [self.qos_key] if max(qos) > 0 else []
+        given += filter(self.differs, ("weights", "antenna_power_dbm"))
+        always = (max(v if isinstance(v, Span) else v[:fewest]) > 0 for v in (qos, self.weights))
+        return Demands(given, *always)
+
     def _check_problem(self) -> None:
         objective, limit, size = self.named_objective, self.antenna_power_dbm, self.group_size
         reason = f"has no effect on the objective {objective.name}. Remove it."
         self._refuse(unused_keys(objective), reason)
 
-        def in_every_sample(values: Span | tuple[float, ...]) -> bool:
-            return (
-                max(values if isinstance(values, Span) else values[: int(self.user_span.low)]) > 0
-            )
-
-        qos = self.key(self.qos_key)
-        demands = Demands(
-            qos_key=self.qos_key if max(qos) > 0 else None,
-            always_qos=in_every_sample(qos),
-            always_weight=in_every_sample(self.weights),
-            antenna_limits=limit is not None,
-        )
-        objective.keys(**self._own_keys(objective.keys)).check(demands)
-
+        objective.keys(**self._own_keys(objective.keys)).check()
+        if objective.require:
+            objective.require(self._demands())
         if limit is None:
             self._refuse(
                 ["group_size"], "has no effect without antenna_power_dbm, each group's limit."

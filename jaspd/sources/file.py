@@ -123,7 +123,7 @@ def _fit_file(
     defaults = {"name": name, "power_dbm": SNR_POWER_DBM}
     found = {"channels": place, "variable": file.variable, "axes": file.axes}
     imported = fit(recipe.replace(**defaults | given | sizes | found), file, digest)
-    warnings = tuple(doubt.removeprefix("warning: ") for doubt in file.doubts())
+    warnings = file.warnings()
     if file.is_real:
         warnings += (
             f"{file} is real. If the imaginary parts are elsewhere, name an axis `part`, or give "

@@ -152,7 +152,7 @@ def test_a_qos_that_nobody_meets_is_a_result(tmp_path, cli):
 
 
 def test_a_job_that_cannot_fit_is_refused_before_it_starts(tmp_path):
-    with pytest.raises(RunError, match=r"would fill the disk.*--keep-rates"):
+    with pytest.raises(RunError, match=r"would fill the disk.*keep_rates=10"):
         generate(out=tmp_path / "big", antennas=20, rf_chains=8, samples=10**10)
     assert not (tmp_path / "big").exists()
 

@@ -74,16 +74,16 @@ def test_a_long_job_names_only_the_options_that_save_time():
     def warning(prove=0, **keys):
         return time_warning(read_recipe(rf_chains=8, prove=prove, **keys), 1e8, 2)
 
-    assert "--keep-rates 10, --selector swap" in warning(antennas=20)
-    assert "--samples, --selector swap" in warning(antennas=64, keep_rates=10)
-    assert "--samples, --solver dual, --selector swap" in warning(antennas=20, solver="sdr")
-    assert warning(antennas=64, selector="swap").endswith("Cheaper: fewer --samples.")
-    assert "--prove 0" in warning("auto", antennas=64, selector="swap")
-    assert cheaper_options(read_recipe(prove=0)) == "fewer --samples"
+    assert "`keep_rates=10`, `selector='swap'`" in warning(antennas=20)
+    assert "`samples=`, `selector='swap'`" in warning(antennas=64, keep_rates=10)
+    assert "`samples=`, `solver='dual'`, `selector='swap'`" in warning(antennas=20, solver="sdr")
+    assert warning(antennas=64, selector="swap").endswith("Cheaper: fewer `samples=`.")
+    assert "`prove=0`" in warning("auto", antennas=64, selector="swap")
+    assert cheaper_options(read_recipe(prove=0)) == "fewer `samples=`"
 
 
 def test_a_job_too_big_for_the_disk_names_the_options_that_save_room(tmp_path):
-    with pytest.raises(RunError, match="--samples, --keep-rates 10, --selector swap"):
+    with pytest.raises(RunError, match="`samples=`, `keep_rates=10`, `selector='swap'`"):
         require_room(read_recipe(antennas=20, rf_chains=8, solver="sdr"), 1e10, Storage(tmp_path))
 
 

@@ -10,7 +10,7 @@ EFFICIENCY = {"objective": "energy-efficiency", "circuit_power_w": 1}
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"objective": "min-power", "qos_mbps": 0}, "needs a QoS above 0"),
+        ({"objective": "min-power", "qos_mbps": 0}, r"qos_mbps\) above 0"),
         ({"objective": "min-power", "min_rate": [0, 1, 1, 1]}, "some user of every sample"),
         ({"objective": "min-power", "weights": "1:2"}, "weights has no effect"),
         ({"objective": "max-min", "weights": [0, 1, 1, 1]}, "needs a weight above 0"),

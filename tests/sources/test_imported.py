@@ -74,7 +74,7 @@ def test_a_zero_row_before_a_real_one_is_kept_with_a_warning(source):
 def test_an_empty_sample_is_refused_unless_left_out(source):
     channels = fading(30, 3, 8)
     channels[25:] = 0
-    with pytest.raises(InputError, match=r"sample 25 .* --samples 25"):
+    with pytest.raises(InputError, match=r"sample 25 .* `samples=25`"):
         source(channels)
     assert source(channels, samples=25).recipe.users == (3, 3)
 
@@ -96,15 +96,15 @@ def test_users_are_drawn_uniformly_and_by_id(source, pool):
 @pytest.mark.parametrize(
     ("shape", "keys", "message"),
     [
-        ((5, 3, 8), {"noise_dbm_per_hz": -100}, "--snr-db"),
+        ((5, 3, 8), {"noise_dbm_per_hz": -100}, "`snr_db=20`"),
         ((5, 3, 8), {"noise_dbm_per_hz": -100, "snr_db": 3}, "give one of them"),
         ((5, 3, 8), {"samples": 6}, "holds 5"),
         ((1, 3, 8), {"samples": 6, "users": 3}, "holds 1"),
         ((5, 3, 8), {"antennas": 9}, "has 8"),
         ((5, 3, 8), {"users": 4}, "only 3 to draw from"),
-        ((5, 6, 8), {}, "--rf-chains 6, or .* schedule them with --users 6, or .* --users 4"),
-        ((5, 3, 300), {}, "--antennas N"),
-        ((5, 2, 3), {}, "--rf-chains"),
+        ((5, 6, 8), {}, "rf_chains=6`, or .* schedule them with `users='6'`, or .*users=4"),
+        ((5, 3, 300), {}, "`antennas=N`"),
+        ((5, 2, 3), {}, "`rf_chains=`"),
         ((5, 3, 8), {"pathloss": "paper"}, "pathloss shapes drawn channels"),
         ((5, 3, 8), {"rician_k_db": 3}, "rician_k_db shapes drawn channels"),
         ((5, 3, 8), {"weights": [1, 2]}, "each of 3 users"),
@@ -201,7 +201,7 @@ def test_a_dataset_is_labelled_again(stored, tmp_path):
     assert np.array_equal(new.channels, old.channels)
     assert (new.sum_rates < old.sum_rates - 1e-6).any()
     assert source_of(tmp_path / "zf/manifest.json").recipe == new.recipe
-    with pytest.raises(InputError, match="another --out"):
+    with pytest.raises(InputError, match="another `out=`"):
         generate(None, path, channels=path)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.errors import InputError
-from jaspd.problem.objectives.objective import Demands, Objective, OwnKeys
+from jaspd.problem.objectives.objective import Demands, Objective
 
 
 def _rates(channel: ComplexArray, precoder: ComplexArray, noise: Any) -> FloatArray:
@@ -25,28 +25,12 @@ def _value(problem: Any, rates: FloatArray, power: FloatArray) -> FloatArray:
     return rates.sum(axis=1)
 
 
-def _check(problem: Any) -> None:
-    real = np.arange(problem.weights.shape[1]) < problem.users[:, None]
-    unwanted = {
-        "min_rate": problem.min_rate.any(),
-        "weights": (problem.weights != real).any(),
-        "antenna_power": problem.antenna_power is not None,
-    }
-    if name := next(filter(unwanted.get, unwanted), None):
-        raise _takes_no(name)
-
-
-def _takes_no(name: str) -> InputError:
-    return InputError(
-        f"capacity takes no {name}: the users are the antennas of one receiver, and every "
-        "transmit antenna sends the same power. Remove it."
-    )
-
-
-class _Keys(OwnKeys):
-    def check(self, demands: Demands) -> None:
-        if demands.qos_key or demands.antenna_limits:
-            raise _takes_no(demands.qos_key or "antenna_power_dbm")
+def _require(demands: Demands) -> None:
+    if demands.given:
+        raise InputError(
+            f"capacity takes no {demands.given[0]}: the users are the antennas of one receiver, "
+            "and every transmit antenna sends the same power. Remove it."
+        )
 
 
 CAPACITY = Objective(
@@ -54,10 +38,9 @@ CAPACITY = Objective(
     "bit/s/Hz",
     _value,
     quantity="capacity",
-    check=_check,
+    require=_require,
     convex=True,
     one_receiver=True,
     rates=_rates,
     weighted=False,
-    keys=_Keys,
 )

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from jaspd.arrays import FloatArray
 from jaspd.errors import InputError
 from jaspd.parsing import real
-from jaspd.problem.objectives.objective import Demands, Objective, OwnKeys
+from jaspd.problem.objectives.objective import Objective, OwnKeys
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class _Keys(OwnKeys):
     circuit_power_w: Annotated[float, real(1e-12, 1e9)] | None = None
     amplifier_efficiency: Annotated[float, real(1e-6, 1)] = 1.0
 
-    def check(self, demands: Demands) -> None:
+    def check(self) -> None:
         if self.circuit_power_w is None:
             raise InputError(
                 "energy-efficiency needs circuit_power_w: what all but the amplifiers consume, "

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaspd.arrays import FloatArray
 from jaspd.errors import InputError
-from jaspd.problem.objectives.objective import Demands, Objective, OwnKeys
+from jaspd.problem.objectives.objective import Demands, Objective
 
 
 def _value(problem: Any, rates: FloatArray, power: FloatArray) -> FloatArray:
@@ -14,17 +14,11 @@ def _value(problem: Any, rates: FloatArray, power: FloatArray) -> FloatArray:
     return np.divide(rates, problem.weights, out=levels, where=problem.weights > 0).min(axis=1)
 
 
-def _check(problem: Any) -> None:
-    if not problem.weights.any(axis=1).all():
-        raise InputError("max-min needs a weight above 0 for some user of every channel.")
-
-
-class _Keys(OwnKeys):
-    def check(self, demands: Demands) -> None:
-        if not demands.always_weight:
-            raise InputError("max-min needs a weight above 0 for some user of every sample.")
+def _require(demands: Demands) -> None:
+    if not demands.always_weight:
+        raise InputError("max-min needs a weight above 0 for some user of every sample.")
 
 
 MAX_MIN = Objective(
-    "max-min", "bit/s/Hz", _value, quantity="least rate", check=_check, convex=True, keys=_Keys
+    "max-min", "bit/s/Hz", _value, quantity="least rate", require=_require, convex=True
 )

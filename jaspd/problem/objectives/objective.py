@@ -11,25 +11,24 @@ from jaspd.problem.rates import user_rates
 
 
 class Demands(NamedTuple):
-    """What a recipe asks of its samples, whatever the objective.
+    """What a problem or a recipe asks for, whatever the objective.
 
     Attributes:
-        qos_key: The key that gives some user a minimum rate above 0, if one does.
+        given: Its own names for those that it has of minimum rates, weights and antenna limits.
         always_qos, always_weight: Every sample has a user for whom that is above 0.
     """
 
-    qos_key: str | None
+    given: list[str]
     always_qos: bool
     always_weight: bool
-    antenna_limits: bool
 
 
 @dataclass(frozen=True)
 class OwnKeys:
-    """An objective's share of a recipe. Each field of a subclass is a recipe key."""
+    """An objective's own recipe keys. Each field of a subclass is one."""
 
-    def check(self, demands: Demands) -> None:
-        """Refuse a recipe for which the objective has no meaning, or no optimum."""
+    def check(self) -> None:
+        """Refuse keys that the objective cannot work with."""
 
     def keywords(self) -> dict[str, Any]:
         """The keys as arguments of `jaspd.select`, bar those at their defaults."""
@@ -45,14 +44,14 @@ class Objective:
             power spent in W. Gives (batch,) values in `unit`, none of them negative.
         maximised: Whether a higher value is better.
         quantity: What the value is called in a sentence, or on an axis.
-        check: Refuses a problem for which the objective has no meaning, or no optimum.
+        require: Refuses demands under which the objective has no meaning, or no optimum.
         convex: On one subset, every local optimum is the best.
         counts_circuits: It takes `circuit_power` and `amplifier_efficiency`.
         one_receiver: The channel's rows are the antennas of one receiver. The precoder then has a
             column for each transmit antenna, and is fixed.
         rates: Each row's rate; see `user_rates`.
         weighted: The users' weights count.
-        keys: Its own recipe keys, and its checks of a recipe.
+        keys: Its own recipe keys.
     """
 
     name: str
@@ -60,13 +59,26 @@ class Objective:
     value: Callable[[Any, FloatArray, FloatArray], FloatArray]
     maximised: bool = True
     quantity: str = "value"
-    check: Callable[[Any], None] = lambda problem: None
+    require: Callable[[Demands], None] | None = None
     counts_circuits: bool = False
     one_receiver: bool = False
     rates: Callable[[ComplexArray, ComplexArray, Any], FloatArray] = user_rates
     convex: bool = False
     weighted: bool = True
     keys: type[OwnKeys] = OwnKeys
+
+    def check(self, problem: Any) -> None:
+        """Refuse a `Problem` that `require` does not pass."""
+        if self.require is None:
+            return
+        real = np.arange(problem.weights.shape[1]) < problem.users[:, None]
+        has = {
+            "min_rate": problem.min_rate.any(),
+            "weights": (problem.weights != real).any(),
+            "antenna_power": problem.antenna_power is not None,
+        }
+        always = (values.any(axis=1).all() for values in (problem.min_rate, problem.weights))
+        self.require(Demands([name for name in has if has[name]], *always))
 
     def utility(self, values: Any) -> Any:
         """Values as scores that are not negative, and of which the higher is the better.

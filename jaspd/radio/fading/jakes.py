@@ -47,6 +47,9 @@ class Jakes(Fading):
     def prepare(self) -> None:
         _ = self.root  # Its last bits depend on the number of threads.
 
+    def describe(self) -> str:
+        return "Rayleigh fading under Jakes' correlation"
+
     def draw(self, seed: int, ids: range, counts: IntArray) -> Drawn:
         users, antennas = self.users, self.antennas
         channel = np.zeros((len(ids), users, antennas), np.complex128)

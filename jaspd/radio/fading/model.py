@@ -37,6 +37,10 @@ class Fading:
         """The samples `ids`, of `counts` users. Each depends on the seed and its id alone."""
         raise NotImplementedError
 
+    def describe(self) -> str:
+        """A few words for a dataset's card."""
+        return f"`{self.name}` fading"
+
     def versions(self) -> dict[str, str]:
         """For the manifest: the versions that decide the draws, beyond jaspd's and NumPy's."""
         return {}

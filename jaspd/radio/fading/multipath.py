@@ -33,6 +33,9 @@ class Multipath(Fading):
                 "fading: multipath needs paths, the number of plane waves, as in `paths=4`."
             )
 
+    def describe(self) -> str:
+        return f"{self.paths} plane waves to each user"
+
     def draw(self, seed: int, ids: range, counts: IntArray) -> Drawn:
         users, antennas, paths = self.users, self.antennas, self.paths or 0
         channel = np.empty((len(ids), users, antennas), np.complex128)

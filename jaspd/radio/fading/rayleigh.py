@@ -24,6 +24,9 @@ class Rayleigh(Fading):
     rician_k_db: Annotated[float, real(-100, 100)] | None = None
     correlation: Annotated[float, real(0, 0.999)] = 0.0
 
+    def describe(self) -> str:
+        return "Rayleigh fading" if self.rician_k_db is None else "Rician fading"
+
     def draw(self, seed: int, ids: range, counts: IntArray) -> Drawn:
         users, antennas = self.users, self.antennas
         gains = complex_normals(seed, Stream.FADING, ids, users * antennas)

@@ -42,6 +42,9 @@ class _BySionna(Fading):
         sionna = import_module("sionna").__version__
         return {"sionna": sionna, "torch": metadata.version("torch"), "tr38901": SPEC_VERSION}
 
+    def describe(self) -> str:
+        return f"the `{self.name}` fading of 3GPP TR 38.901, by Sionna,"
+
     def draw(self, seed: int, ids: range, counts: IntArray) -> Drawn:
         size = max(1, min(_BLOCK_SAMPLES, _BLOCK_ENTRIES // (self.users * self.antennas)))
         numbers = range(ids.start // size, -(-ids.stop // size))
