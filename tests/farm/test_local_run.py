@@ -110,7 +110,7 @@ def test_a_ray_that_is_slow_to_start_is_waited_for(tmp_path, part):
 def test_a_ray_that_lacks_a_private_name_is_refused_before_it_starts(tmp_path, monkeypatch):
     monkeypatch.delattr("ray._private.node.Node.start_api_server")
     monkeypatch.setattr("ray.init", lambda **_: pytest.fail("Ray was started"))
-    with pytest.raises(jaspd.RunError, match=r"has no \S+start_api_server.*--workers 0"):
+    with pytest.raises(jaspd.RunError, match=r"has no \S+start_api_server.*workers=0"):
         jaspd.generate(out=tmp_path, samples=5)
 
 
