@@ -119,6 +119,36 @@ def schur_complements(size: int, matrix: Table, out: Table, real: Table, imag: T
 
 
 @helper
+def lu_factor(first: int, size: int, matrix: Table) -> None:
+    """LU factors in place of the rows and columns from `first` on, whose pivots are positive.
+
+    The diagonal is inverted.
+    """
+    for p in range(max(first, 0), size):
+        unit = matrix[p, p] = 1.0 / larger(1e-300, matrix[p, p])
+        for i in range(p + 1, size):
+            ratio = matrix[i, p] = matrix[i, p] * unit
+            for j in range(p + 1, size):
+                matrix[i, j] -= ratio * matrix[p, j]
+
+
+@helper
+def lu_substitute(first: int, size: int, factors: Table, vector: Table) -> None:
+    """Solve in place, with the factors from `lu_factor`."""
+    first = max(first, 0)
+    for i in range(first + 1, size):
+        entry = vector[i]
+        for j in range(first, i):
+            entry -= factors[i, j] * vector[j]
+        vector[i] = entry
+    for i in range(size - 1, first - 1, -1):
+        entry = vector[i]
+        for j in range(i + 1, size):
+            entry -= factors[i, j] * vector[j]
+        vector[i] = entry * factors[i, i]
+
+
+@helper
 def squared(value: complex) -> float:
     """|value|^2, of one number."""
     return value.real * value.real + value.imag * value.imag

@@ -1,167 +1,223 @@
 """The furthest SINRs along a path from the minimum ones that keep every limit. This is convex.
 
 A place on the path is its level. At level s the SINRs are min_sinr + s ray; or, for max-min
-fairness, those of rates s weight, where that is above the minimum. Below 0 they are
-(1 + s) min_sinr. Any prices give an upper bound on the level, and the best prices give the level.
+fairness, those of rates s weight, where that is above the minimum. Below 0, or with no ray, they
+are (1 + s) min_sinr. Any prices give an upper bound on the level, and the best prices give the
+level.
 """
-
-from math import expm1, log1p
 
 import numpy as np
 
+from jaspd.jit.algebra import lu_substitute
 from jaspd.jit.compiling import helper, subroutine
-from jaspd.precoding.dual.limits.newton import LEAST_PRICE, price_step
-from jaspd.precoding.dual.limits.uplink import (
+from jaspd.jit.lanes import (
+    Lanes,
+    Table,
+    bits,
+    expm1,
+    larger,
+    log1p,
+    magnitude,
+    smaller,
+    spread,
+    table,
+    where,
+)
+from jaspd.precoding.dual.limits.work import (
     ALLOWED,
+    ALONG,
+    AWAITS,
+    BALANCED,
     COST,
+    COUPLING,
     INTERFERENCE,
-    KEPT_POWER,
-    KEPT_PRICE,
+    KEPT,
+    KEPT_LEVEL,
+    KEPT_MISS,
+    KEPT_OVERLOAD,
+    LENGTH,
+    LEVEL,
     MIN_SINR,
-    POWER,
-    PRICE,
+    MISS,
+    NEEDED,
+    NEXT,
+    OVERLOAD,
+    POINT,
     PRICE_STEP,
+    PRICE_STEPS,
     RAY,
-    SHIFT,
+    ROUNDING,
     SINR,
-    STEP,
+    SPARE,
+    SYSTEM,
     TARGET,
-    USED,
+    TOLERANCE,
+    TURNS,
     WEIGHT,
     Work,
-    evaluate,
-    substitute,
+    copy,
+    move,
 )
 
 #: A level under this, less what rounding may hide, proves the minimum rates out of reach.
 SHORT = -2e-8
-_BALANCING_STEPS, _PRICE_STEPS, _BACKTRACKS = 60, 100, 8
+_BALANCING_STEPS, _PRICE_STEPS, _SHORTEST = 60, 150, 2e-4
 
 
 @subroutine
-def reach(work: Work, fair: bool, tolerance: float, give_up: bool) -> tuple[float, float]:
-    """Go to the boundary, from the present powers and prices.
+def aim(work: Work, fair: bool) -> None:
+    """Set the targets, the place on the path that costs what the SINRs do, and their LEVEL.
+
+    MISS is the share by which the SINRs differ from them, and BALANCED the powers to try next.
 
     Args:
         fair: Follow the path of max-min fairness.
-        give_up: Stop as soon as the level is shown to be `SHORT`.
-
-    Returns:
-        The level, and the share by which the downlink passes a limit or misses its SINRs.
     """
-    user, limit, users, limits = work.user, work.limit, len(work.channel), work.member[-1] + 1
-    level, miss = _balance(work, fair, max(tolerance, 1e-3))
-    for _ in range(_PRICE_STEPS):
-        over = overload(work)
-        wanted = min(max(0.03 * over * over, 0.1 * tolerance), 0.03)
-        if give_up and level < SHORT:
-            wanted = min(wanted, -0.1 * level)
-        if miss > max(0.3 * over, tolerance) or (give_up and level < SHORT and miss > wanted):
-            level, miss = _balance(work, fair, wanted)
-            over = overload(work)
-        if not over > tolerance or (give_up and level < SHORT and miss < -level):
-            break
-        price_step(work)
-        for c in range(limits):
-            limit[KEPT_PRICE, c], limit[PRICE_STEP, c] = limit[PRICE, c], work.step[STEP, users + c]
-        for k in range(users):
-            user[KEPT_POWER, k] = user[POWER, k]
-        length, before, doubt = 1.0, level, miss * miss + 1e-11
-        for turn in range(_BACKTRACKS + 1):
-            for c in range(limits):
-                limit[PRICE, c] = limit[KEPT_PRICE, c] + length * limit[PRICE_STEP, c]
-            for k in range(users):
-                user[POWER, k] = user[KEPT_POWER, k]
-            level, miss = _balance(work, fair, wanted)
-            slack = (doubt + miss * miss) * (abs(before) + 1e-3)
-            if turn == _BACKTRACKS:
-                return level, max(overload(work), miss)
-            if miss <= 0.1 and (level <= before + slack or overload(work) < 0.5 * over):
-                break
-            length = 0.3 * length if turn < _BACKTRACKS - 1 else 0.0
-    return level, max(overload(work), miss)
+    users, vector, square = work.users, table(work.vector), table(work.square)
+    lane, shift = table(work.lane), vector[SPARE]
+    spare = needed = along = miss = spread(0.0)
+    for k in range(users):
+        spare += vector[COST, k] * (vector[SINR, k] - vector[MIN_SINR, k])
+        needed += vector[COST, k] * vector[MIN_SINR, k]
+        along += vector[COST, k] * vector[RAY, k]
+    on_ray = (spare > 0.0) & (along > 0.0)
+    level = spare / where(on_ray, along, needed)
+    for k in range(users):
+        direction = where(on_ray, vector[RAY, k], vector[MIN_SINR, k])
+        vector[TARGET, k] = vector[MIN_SINR, k] + level * direction
+    if fair:
+        level = where(spare > 0.0, _fair_level(users, vector, spare, needed), level)
+
+    for k in range(users):
+        target, sinr = vector[TARGET, k], vector[SINR, k]
+        miss = larger(miss, magnitude(target - sinr) / larger(larger(target, sinr), 1e-300))
+        shift[k] = (target - sinr) * vector[INTERFERENCE, k]
+    lane[LEVEL], lane[NEEDED], lane[ALONG] = level, needed, along
+    lane[MISS] = where((level < np.inf) & (miss < np.inf), miss, np.inf)
+    # An SINR is linear in the user's own power. Only the others' effect on it is approximated.
+    lu_substitute(0, users, square[SYSTEM], shift)
+    for k in range(users):
+        now = heard = vector[INTERFERENCE, k]
+        for j in range(users):
+            heard += square[COUPLING, k, j] * shift[j]
+        vector[BALANCED, k] = vector[TARGET, k] * larger(heard, 0.1 * now)
 
 
 @helper
-def overload(work: Work) -> float:
-    """The largest share by which the downlink passes a limit, or 0."""
-    most = 1.0
-    for c in range(work.member[-1] + 1):
-        most = max(work.limit[USED, c] / work.limit[ALLOWED, c], most)
-    return most - 1
+def _fair_level(users: int, vector: Table, spare: Lanes, needed: Lanes) -> Lanes:
+    """The level of max-min fairness, with its targets, in the lanes that have something `spare`."""
+    top, level = spread(np.inf), spread(0.0)
+    for k in range(users):
+        weight, alone = vector[WEIGHT, k], vector[MIN_SINR, k] + spare / vector[COST, k]
+        top = where(weight > 0.0, smaller(log1p(alone) / weight, top), top)
+        level = where(weight > 0.0, larger(log1p(vector[SINR, k]) / weight, level), level)
+    level = smaller(level, top)
+    # The cost is convex in the level, so Newton's method passes it once at most.
+    for _ in range(30):
+        excess, slope = -1.0 * spare, spread(0.0)
+        for k in range(users):
+            sinr, least = expm1(vector[WEIGHT, k] * level), vector[MIN_SINR, k]
+            vector[TARGET, k] = where(spare > 0.0, larger(sinr, least), vector[TARGET, k])
+            excess += vector[COST, k] * (vector[TARGET, k] - least)
+            slope += where(sinr >= least, vector[COST, k] * (1.0 + sinr) * vector[WEIGHT, k], 0.0)
+        moving = (spare > 0.0) & (magnitude(excess) > 1e-12 * (spare + needed))
+        moved = smaller(level - excess / slope, top)
+        moving = moving & (magnitude(moved - level) > 1e-15 * level)
+        if not bits(moving) or _ == 29:
+            break
+        level = where(moving, moved, level)
+    return level
+
+
+@helper
+def set_out(work: Work, tolerance: float, at: int) -> None:
+    """Begin a search for the boundary, in lane `at`."""
+    lane = work.lane
+    lane[TOLERANCE, at] = tolerance
+    lane[TURNS, at] = lane[PRICE_STEPS, at] = lane[LENGTH, at] = lane[KEPT_OVERLOAD, at] = 0.0
+
+
+@helper
+def out_of_reach(work: Work, at: int) -> bool:
+    """Whether the level is `SHORT`, with the whole budget allowed."""
+    return work.lane[LEVEL, at] < SHORT and work.vector[ALLOWED, -1, at] >= 1
 
 
 @subroutine
-def _balance(work: Work, fair: bool, tolerance: float) -> tuple[float, float]:
-    """At the present prices: the level that the priced limit buys, and the share by which the
-    SINRs miss it. The prices are scaled so that this limit is 1.
+def approach(work: Work, saves: bool, at: int) -> bool:
+    """Choose lane `at`'s next move towards the boundary. Says if there is none left to make.
+
+    The powers are balanced until they nearly meet the targets, and then the prices take a step.
+
+    Args:
+        saves: The total allowed may be less than the budget. It is raised if the minimum rates
+            need that, and with no ray it is just what they need.
     """
-    user, prices, users, total = work.user, work.limit[PRICE], len(work.channel), work.member[-1]
-    budget, level, miss = 0.0, np.nan, np.inf
-    for c in range(total + 1):
-        budget += prices[c] * work.limit[ALLOWED, c]
-    prices[total] = max(prices[total], LEAST_PRICE * budget)
-    budget = 0.0
-    for c in range(total + 1):
-        budget += prices[c] * work.limit[ALLOWED, c]
-    for c in range(total + 1):
-        prices[c] /= budget
-    for turn in range(_BALANCING_STEPS):
-        spent = 0.0
+    users, vector, lane = work.users, work.vector, work.lane
+    level, miss, over = lane[LEVEL, at], lane[MISS, at], lane[OVERLOAD, at]
+    tolerance, short, turns = lane[TOLERANCE, at], out_of_reach(work, at), lane[TURNS, at]
+    wanted = tolerance
+    if over > tolerance and lane[PRICE_STEPS, at] < _PRICE_STEPS:
+        wanted = max(min(0.3 * max(over, lane[KEPT_OVERLOAD, at]), 0.05), tolerance)
+    if short:
+        wanted = min(-0.5 * level, 0.05)
+    noisy = turns > 8 and miss < lane[ROUNDING, at]
+    if wanted < miss < np.inf and turns < _BALANCING_STEPS and not noisy:
+        lane[TURNS, at] += 1
+        damped = turns > 8 and turns % 2 == 1
         for k in range(users):
-            spent += user[POWER, k]
-        for k in range(users):
-            user[POWER, k] /= spent
-        rounding = evaluate(work)
-        level, miss = _aim(work, fair), 0.0
-        for k in range(users):
-            lack = user[TARGET, k] - user[SINR, k]
-            miss = max(abs(lack) / max(user[TARGET, k], user[SINR, k], 1e-300), miss)
-            user[SHIFT, k] = lack * user[INTERFERENCE, k]
-        noisy = turn > 8 and miss < rounding
-        if not miss > tolerance or noisy or turn == _BALANCING_STEPS - 1:
-            break
-        # An SINR is linear in the user's own power. Only the others' effect on it is approximated.
-        substitute(users, work.system, user[SHIFT])
-        for k in range(users):
-            change = 0.0
-            for j in range(users):
-                change += work.coupling[k, j] * user[SHIFT, j]
-            change *= 0.5 if turn > 8 and turn % 2 else 1.0
-            now = user[INTERFERENCE, k]
-            user[POWER, k] = user[TARGET, k] * max(now + change, 0.1 * now)
-    return level, miss if level == level else np.inf
+            power, plain = vector[BALANCED, k, at], vector[TARGET, k, at]
+            plain *= vector[INTERFERENCE, k, at]
+            vector[POINT, k, at] = 0.5 * (power + plain) if damped else power
+        return False
+
+    length, before = lane[LENGTH, at], lane[KEPT_LEVEL, at]
+    lane[TURNS, at] = lane[LENGTH, at] = 0.0
+    slack = (lane[KEPT_MISS, at] ** 2 + miss * miss + 1e-11) * (abs(before) + 1e-3)
+    gained = level <= before + slack or over < 0.5 * lane[KEPT_OVERLOAD, at]
+    if length and not (miss <= 0.1 and gained):
+        if length < _SHORTEST:
+            lane[PRICE_STEPS, at] = _PRICE_STEPS
+        else:
+            lane[LENGTH, at] = 0.3 * length
+        move(vector, KEPT, NEXT, lane[LENGTH, at], at)
+        return False
+    if short or miss == np.inf or lane[PRICE_STEPS, at] >= _PRICE_STEPS:
+        return True
+    lane[PRICE_STEPS, at] += 1
+    if saves and (level < 0 or not lane[ALONG, at]) and _spend(work, at):
+        return False
+    if not over > tolerance:
+        return True
+    lane[KEPT_LEVEL, at], lane[KEPT_MISS, at], lane[KEPT_OVERLOAD, at] = level, miss, over
+    lane[AWAITS, at] = PRICE_STEP
+    return False
 
 
 @helper
-def _aim(work: Work, fair: bool) -> float:
-    """Set the targets: the place on the path that costs what the SINRs do. Give its level."""
-    user, users = work.user, len(work.channel)
-    spare = needed = along = 0.0
-    for k in range(users):
-        spare += user[COST, k] * (user[SINR, k] - user[MIN_SINR, k])
-        needed += user[COST, k] * user[MIN_SINR, k]
-        along += user[COST, k] * user[RAY, k]
-    if spare <= 0 or not fair:
-        level = spare / (needed if spare <= 0 else along)
-        for k in range(users):
-            user[TARGET, k] = user[MIN_SINR, k] + level * user[MIN_SINR if spare <= 0 else RAY, k]
-        return level
+def _spend(work: Work, at: int) -> bool:
+    """Move the total towards what the minimum rates need, unless the prices should move first."""
+    vector, lane = work.vector, work.lane
+    level, over, tolerance = lane[LEVEL, at], lane[OVERLOAD, at], lane[TOLERANCE, at]
+    spent, change = vector[ALLOWED, -1, at], -level * lane[NEEDED, at] / vector[POINT, -1, at]
+    close = max(tolerance * tolerance, 1e-9)
+    if abs(level) < 1e-11 or (level < 0 and spent >= 1):
+        return False
+    if abs(level) <= close and abs(change) <= max(close, 1e-7) * spent:
+        return False
+    if over > tolerance and -0.3 * over < level < over:
+        return False
+    if lane[MISS, at] ** 2 < 0.01 * abs(level):  # The level is known to about that square.
+        vector[ALLOWED, -1, at] = min(max(spent + change, 0.1 * spent), 1.0)
+        for k in range(work.users):
+            vector[RAY, k, at] = 0.0
+    copy(vector, POINT, BALANCED, work.users, at)
+    return True
 
-    # The cost is convex in the level, so Newton's method from above never passes it.
-    level = np.inf
-    for k in range(users):
-        if user[WEIGHT, k] > 0:
-            level = min(level, log1p(user[MIN_SINR, k] + spare / user[COST, k]) / user[WEIGHT, k])
-    for _ in range(30):
-        excess, slope = -spare, 0.0
-        for k in range(users):
-            sinr = expm1(user[WEIGHT, k] * level)
-            user[TARGET, k] = max(sinr, user[MIN_SINR, k])
-            excess += user[COST, k] * (user[TARGET, k] - user[MIN_SINR, k])
-            if sinr >= user[MIN_SINR, k]:
-                slope += user[COST, k] * (1 + sinr) * user[WEIGHT, k]
-        if not excess > 1e-13 * (spare + needed):
-            break
-        level -= excess / slope
-    return level
+
+@helper
+def take_price_step(work: Work, at: int) -> None:
+    """Try the step that lane `at` has awaited."""
+    copy(work.vector, KEPT, POINT, work.vector.shape[1], at)
+    copy(work.vector, POINT, NEXT, work.vector.shape[1], at)
+    work.lane[LENGTH, at] = 1.0

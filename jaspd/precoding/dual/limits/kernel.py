@@ -1,43 +1,69 @@
-"""The compiled loop under antenna limits: one local solve of each problem, from a given start.
+"""The compiled loop under antenna limits: a queue of local solves, each from a given start.
 
-Every point that it visits is on the boundary of the limits. Rates are in nats.
+A SIMD lane takes the next solve as soon as its own ends. No lane's arithmetic depends on another's,
+so a result is the same to the bit wherever it stands in the queue.
 """
 
 from functools import cache
-from math import log1p, sqrt
+from math import sqrt
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from jaspd.arrays import ComplexArray, FloatArray, IntArray
-from jaspd.jit import algebra
-from jaspd.jit.compiling import compile_kernel, helper, subroutine
-from jaspd.precoding.dual.limits import boundary, newton, uplink
-from jaspd.precoding.dual.limits.boundary import SHORT, reach
-from jaspd.precoding.dual.limits.newton import joint_step
-from jaspd.precoding.dual.limits.uplink import (
+from jaspd.jit import algebra, lanes
+from jaspd.jit.compiling import compile_kernel, helper
+from jaspd.jit.lanes import LANES
+from jaspd.precoding.dual.limits.ascent import (
+    ABANDONED,
+    FINE,
+    LAST,
+    OPENING,
+    error_of,
+    review,
+    take_joint_step,
+    utility,
+    worth,
+)
+from jaspd.precoding.dual.limits.boundary import (
+    aim,
+    approach,
+    out_of_reach,
+    set_out,
+    take_price_step,
+)
+from jaspd.precoding.dual.limits.newton import newton_step
+from jaspd.precoding.dual.limits.uplink import differentiate, evaluate
+from jaspd.precoding.dual.limits.work import (
     ALLOWED,
-    BASE_POWER,
-    BASE_PRICE,
-    BASE_RAY,
-    BASE_SINR,
-    BASE_STEP,
-    COST,
+    AWAITS,
+    BASIS,
+    CHANNEL,
+    CIRCUIT,
     CSI_ERROR,
     DOWNLINK,
+    JOB,
+    JOINED,
+    JOINT_STEP,
+    LEVEL,
     MIN_SINR,
-    POWER,
-    PRICE,
+    NOTHING,
+    OVERLOAD,
+    POINT,
+    PRICE_STEP,
+    PROMISE,
     RAY,
+    ROUNDING,
     SINR,
-    STEP,
-    USED,
+    STAGE,
+    START,
+    STEPS,
     WEIGHT,
     Work,
-    evaluate,
-    times,
     workspace,
 )
 from jaspd.precoding.jobs import FAILED, INFEASIBLE, SOLVED
@@ -46,15 +72,10 @@ from jaspd.precoding.jobs import FAILED, INFEASIBLE, SOLVED
 OBJECTIVES = ("sum-rate", "energy-efficiency", "max-min", "min-power")
 _SUM_RATE, _EFFICIENCY, _MAX_MIN, _MIN_POWER = range(4)
 
-#: The share by which an answer is meant to keep its limits, and the most that is accepted.
-_FINE, _ACCEPTED = 2e-9, 2e-7
-#: A local solve ends when a step promises less than this share of the rate.
-_SETTLED = 2e-7
-#: Once the steps are shrinking, what is left to gain is at most this many times the next promise.
-_OPTIMISM = 3.0
-#: Two points are on one peak if their SINRs differ by about this share at most.
-_NEAR = 0.15
-_STEPS, _BACKTRACKS = 100, 6
+#: The largest share by which an answer may pass its limits, before it is scaled to keep them.
+_ACCEPTED = 2e-7
+#: The largest bound on an SINR's relative rounding error with which an answer is still given.
+_TRUSTED = 1e-2
 
 
 class Tasks(NamedTuple):
@@ -62,10 +83,12 @@ class Tasks(NamedTuple):
 
     Attributes:
         circuit: See `circuit_share`.
-        powers: (batch, users), uplink powers to start from. They add up to the share to spend.
+        powers: (batch, starts, users), uplink powers to start from. They add up to the share to
+            spend. One that begins with a zero is passed over.
         prices: (batch, antennas + 1), as in `Answers`, to start from; or zeros.
         rival, rival_sinrs: The utility and SINRs of the best point so far; NaN for none. A solve is
             given up once it heads for that point, or for a lower one.
+        winner: Zeros. It gets the start that each answer is from, by which a tie is decided.
     """
 
     objective: int
@@ -80,6 +103,7 @@ class Tasks(NamedTuple):
     prices: FloatArray
     rival: FloatArray
     rival_sinrs: FloatArray
+    winner: FloatArray
 
 
 class Answers(NamedTuple):
@@ -87,7 +111,7 @@ class Answers(NamedTuple):
 
     Attributes:
         outcome: SOLVED, INFEASIBLE (proven so) or FAILED.
-        utility: The sum rate in nats, over the power consumed if that counts; else 0. NaN for none.
+        utility: The sum rate in nats, over the power consumed if that counts. NaN for none.
         precoder: (batch, antennas, users); NaN for none.
         prices: (batch, antennas + 1): of each antenna's group, and of the total. They are in nats
             for the whole budget where the objective counts the sum rate.
@@ -118,235 +142,134 @@ class Answers(NamedTuple):
 @cache
 def kernel() -> Any:
     """`solve_each`, compiled."""
-    rows, answers = np.zeros((1, 1)), Answers.none(1, 1, 1)
-    groups = np.zeros((1, 1), dtype=np.int64)
-    tasks = Tasks(
-        0, answers.precoder, rows, rows, rows, groups, rows, rows[0], rows, rows, rows[0], rows
-    )
+    row, rows, answers = np.zeros(1), np.zeros((1, 1)), Answers.none(1, 1, 1)
+    problem = answers.precoder, rows, rows, rows, np.zeros((1, 1), dtype=np.int64), rows, row
+    tasks = Tasks(0, *problem, np.zeros((1, 1, 1)), rows, row, rows, row)
     signature = tuple(map(numba.typeof, (tasks, workspace(1, 1), answers)))
-    sources = __file__, *(str(module.__file__) for module in (algebra, boundary, newton, uplink))
-    return compile_kernel(solve_each, signature, sources)
+    names = "ascent", "boundary", "kernel", "newton", "uplink", "work"
+    sources = [str(Path(__file__).with_stem(name)) for name in names]
+    return compile_kernel(solve_each, signature, [*sources, algebra.__file__, lanes.__file__])
 
 
 def solve_each(tasks: Tasks, work: Work, answers: Answers) -> None:
-    """Fill `answers`, which must be `Answers.none`."""
-    user, limit, (users, antennas) = work.user, work.limit, work.channel.shape
-    for job in range(len(tasks.channel)):
-        _load(tasks, job, work)
-        total, circuit = work.member[-1], tasks.circuit[job]
-        if tasks.objective == _MIN_POWER:
-            level, error = _least_power(work)
-        elif tasks.objective == _MAX_MIN:
-            level, error = reach(work, True, _FINE, True)
-        else:
-            level, error = _ascend(work, circuit, tasks.rival[job], tasks.rival_sinrs[job])
-        if level < SHORT and error < np.inf and limit[ALLOWED, total] >= 1 and _all_short(work):
-            answers.outcome[job] = INFEASIBLE
-        elif level >= -_ACCEPTED and error <= _ACCEPTED:
-            answers.outcome[job], answers.utility[job] = SOLVED, _utility(work, circuit, 0.0)
-            scale, worth = 1 / (1 + boundary.overload(work)), _worth(work, circuit)
-            for k in range(users):
-                answers.powers[job, k], answers.sinrs[job, k] = (
-                    user[POWER, k] * worth,
-                    user[SINR, k],
-                )
-                amplitude = sqrt(user[DOWNLINK, k] * scale)
-                for m in range(antennas):
-                    answers.precoder[job, m, k] = times(work.receiver[k, m], amplitude)
-            for m in range(antennas + 1):
-                answers.prices[job, m] = limit[PRICE, work.member[m]] * worth
+    """Solve each problem from each of its starts, and keep in `answers` what is better."""
+    lane, (batch, starts, _) = work.lane, tasks.powers.shape
+    saves = tasks.objective == _MIN_POWER or tasks.objective == _EFFICIENCY
+    taken = busy = 0
+    while busy or taken < batch * starts:
+        while busy != (1 << LANES) - 1 and taken < batch * starts:
+            job, start = taken // starts, taken % starts
+            if tasks.powers[job, start, 0] > 0:
+                at = trailing_zeros(~busy)
+                _load(tasks, job, start, saves, work, at)
+                busy |= 1 << at
+            taken += 1
 
+        evaluate(work)
+        aim(work, tasks.objective == _MAX_MIN)
+        waiting = moving = 0
+        for at in range(LANES):
+            if not busy >> at & 1:
+                continue
+            due = not lane[AWAITS, at] and (lane[STAGE, at] == OPENING or approach(work, saves, at))
+            if due and review(work, at):
+                _keep(work, tasks.winner, answers, at)
+                busy ^= 1 << at
+            elif lane[AWAITS, at]:
+                waiting += 1
+            else:
+                moving += 1
 
-@subroutine
-def _load(tasks: Tasks, job: int, work: Work) -> None:
-    """Take a problem, and aim along the SINRs of its start."""
-    user, limit, member, (users, antennas) = work.user, work.limit, work.member, work.channel.shape
-    groups, total, together, spent = tasks.antenna_group[job], 0, 0.0, 0.0
-    for m in range(antennas):
-        member[m] = total
-        for earlier in range(m):
-            if groups[earlier] == groups[m]:
-                member[m] = member[earlier]
-        if member[m] == total:
-            limit[ALLOWED, total], limit[PRICE, total] = (
-                tasks.antenna_power[job, m],
-                tasks.prices[job, m],
-            )
-            together += limit[ALLOWED, total]
-            total += 1
-    member[antennas] = total
-    for k in range(users):
-        spent += tasks.powers[job, k]
-    saves = tasks.objective in (_MIN_POWER, _EFFICIENCY)
-    limit[ALLOWED, total] = min(spent, 1.0) if saves else 1.0
-    limit[PRICE, total] = tasks.prices[job, antennas]
-    if not limit[PRICE, total]:  # The same noise on every antenna, by whichever limits are tighter.
-        for c in range(total + 1):
-            limit[PRICE, c] = 1.0 if (c == total) == (limit[ALLOWED, total] < together) else 0.0
-
-    budget = power = 0.0
-    for c in range(total + 1):
-        budget += limit[PRICE, c] * limit[ALLOWED, c]
-    for k in range(users):
-        for m in range(antennas):
-            work.channel[k, m] = tasks.channel[job, k, m]
-        user[MIN_SINR, k], user[WEIGHT, k] = tasks.min_sinr[job, k], tasks.weights[job, k]
-        user[CSI_ERROR, k] = tasks.csi_error[job, k]
-        user[POWER, k] = tasks.powers[job, k] / (1 + user[CSI_ERROR, k] * spent)
-        power += user[POWER, k]
-    for k in range(users):
-        user[POWER, k] *= budget / power
-    evaluate(work)
-    most = 0.0
-    for k in range(users):
-        most = max(most, user[SINR, k])
-    for k in range(users):
-        extra = user[SINR, k] - user[MIN_SINR, k]
-        user[RAY, k] = extra if extra > 1e-4 * user[SINR, k] + 1e-9 * min(most, 1.0) else 0.0
+        # A Newton step costs as much for one lane as for all, so lanes wait for each other.
+        if waiting > moving:
+            differentiate(work)
+            newton_step(work)
+            for at in range(LANES):
+                if lane[AWAITS, at] == PRICE_STEP:
+                    take_price_step(work, at)
+                elif lane[AWAITS, at] == JOINT_STEP:
+                    job = int(lane[JOB, at])
+                    take_joint_step(work, tasks.rival[job], tasks.rival_sinrs[job], at)
+                    if lane[STAGE, at] == ABANDONED:
+                        busy ^= 1 << at
+                lane[AWAITS, at] = NOTHING
 
 
 @helper
-def _all_short(work: Work) -> bool:
-    """Whether the point in hand proves the minimum rates out of reach.
+def _load(tasks: Tasks, job: int, start: int, saves: bool, work: Work, at: int) -> None:
+    """Put a problem in lane `at`, at one of its starts."""
+    users, vector, lane, groups = work.users, work.vector, work.lane, tasks.antenna_group[job]
+    antennas, placed, together, spent = len(groups), 0, 0.0, 0.0
+    for k in range(users):
+        spent += tasks.powers[job, start, k]
+    for k in range(users):
+        error = vector[CSI_ERROR, k, at] = tasks.csi_error[job, k]
+        vector[POINT, k, at] = tasks.powers[job, start, k] / (1 + error * spent)
+        vector[MIN_SINR, k, at] = tasks.min_sinr[job, k]
+        vector[WEIGHT, k, at], vector[RAY, k, at] = tasks.weights[job, k], 0.0
+    for first in range(antennas):
+        for m in range(antennas):
+            if groups[m] != groups[first]:
+                continue
+            if m < first:
+                break
+            c, leads = users + placed, m == first
+            vector[JOINED, c, at], work.order[placed, at] = 0.0 if leads else 1.0, m
+            vector[ALLOWED, c, at] = tasks.antenna_power[job, m] if leads else 0.0
+            vector[POINT, c, at] = tasks.prices[job, m] if leads else 0.0
+            for k in range(users):
+                work.square[CHANNEL, placed, k, at] = tasks.channel[job, k, m].real
+                work.square[CHANNEL + 1, placed, k, at] = tasks.channel[job, k, m].imag
+            placed, together = placed + 1, together + vector[ALLOWED, c, at]
+    allowed = vector[ALLOWED, -1, at] = min(spent, 1.0) if saves else 1.0
+    vector[POINT, -1, at] = tasks.prices[job, antennas]
+    if not tasks.prices[job, antennas]:
+        # The same noise on every antenna, by whichever limits are tighter.
+        vector[POINT, -1, at] = 1.0 if allowed < together else 0.0
+        for c in range(users, users + antennas):
+            vector[POINT, c, at] = 0.0 if allowed < together else 1.0 - vector[JOINED, c, at]
+    lane[JOB, at], lane[START, at], lane[CIRCUIT, at] = job, start, tasks.circuit[job]
+    lane[STAGE, at] = LAST if tasks.objective >= _MAX_MIN else OPENING
+    lane[STEPS, at] = lane[PROMISE, at] = 0.0
+    set_out(work, FINE, at)
+
+
+@helper
+def _keep(work: Work, winner: FloatArray, answers: Answers, at: int) -> None:
+    """Record how the solve in lane `at` has ended, if that is better than its problem's answer."""
+    users, vector, lane, antennas = work.users, work.vector, work.lane, len(work.order)
+    job, error = int(lane[JOB, at]), error_of(work, at)
+    if answers.outcome[job] == FAILED and out_of_reach(work, at) and _all_short(work, at):
+        answers.outcome[job] = INFEASIBLE
+    if not (lane[LEVEL, at] >= -_ACCEPTED and error <= _ACCEPTED and lane[ROUNDING, at] < _TRUSTED):
+        return
+    value, best = utility(work, 0.0, at), answers.utility[job]
+    if value < best or (value == best and lane[START, at] >= winner[job]):
+        return
+    answers.outcome[job], answers.utility[job], winner[job] = SOLVED, value, lane[START, at]
+    unit, price = worth(work, at), 0.0
+    for k in range(users):
+        answers.powers[job, k] = vector[POINT, k, at] * unit
+        answers.sinrs[job, k] = vector[SINR, k, at]
+        amplitude = sqrt(vector[DOWNLINK, k, at] / (1 + lane[OVERLOAD, at]))
+        for m in range(antennas):
+            x = work.square[BASIS, antennas + k, users + m, at] * amplitude
+            y = work.square[BASIS + 1, antennas + k, users + m, at] * amplitude
+            answers.precoder[job, work.order[m, at], k] = complex(x, y)
+    for m in range(antennas):
+        price = price * vector[JOINED, users + m, at] + vector[POINT, users + m, at]
+        answers.prices[job, work.order[m, at]] = price * unit
+    answers.prices[job, antennas] = vector[POINT, -1, at] * unit
+
+
+@helper
+def _all_short(work: Work, at: int) -> bool:
+    """Whether lane `at`'s point proves the minimum rates out of reach.
 
     It does if the users who have one spend the whole priced limit, alone, and all fall short.
     """
-    user, proven = work.user, True
-    rounding = evaluate(work)
-    for k in range(len(work.channel)):
-        short = user[SINR, k] * (1 + rounding + 1e-9) < user[MIN_SINR, k]
-        proven = proven and (short if user[MIN_SINR, k] > 0 else user[POWER, k] == 0)
+    vector, doubt, proven = work.vector, (1 + work.lane[ROUNDING, at]) ** 2 + 1e-9, True
+    for k in range(work.users):
+        least = vector[MIN_SINR, k, at]
+        proven &= vector[SINR, k, at] * doubt < least if least > 0 else vector[POINT, k, at] == 0
     return proven
-
-
-@subroutine
-def _least_power(work: Work) -> tuple[float, float]:
-    """Find the total at which the minimum rates are on the boundary. Returns as `reach` does."""
-    user, limit, total = work.user, work.limit, work.member[-1]
-    for k in range(len(work.channel)):
-        user[RAY, k] = user[MIN_SINR, k]
-    low, high, tolerance, level, error = 0.0, np.inf, 1e-2, 0.0, np.inf
-    for _ in range(_STEPS):
-        spent, needed = limit[ALLOWED, total], 0.0
-        level, error = reach(work, False, tolerance, spent >= 1)
-        for k in range(len(work.channel)):
-            needed += user[COST, k] * user[MIN_SINR, k]
-        change = -level * needed / limit[PRICE, total]
-        if level < SHORT and spent >= 1:
-            break
-        close = abs(change) <= 1e-7 * spent or abs(level) < 1e-11 or (level < 0 and spent >= 1)
-        if abs(level) <= -SHORT and close and tolerance <= _FINE:
-            return level, error
-        if abs(level) > 3 * error:
-            low, high = (spent, high) if level < 0 else (low, spent)
-        elif tolerance > _FINE:
-            change = min(max(change, -0.1 * spent), 0.1 * spent)
-        guess = min(spent + change, 1.0)
-        if not low < guess < high:
-            guess = min(0.5 * (low + min(high, 1.0)), limit[USED, total] if level > 0 else 1.0)
-        limit[ALLOWED, total] = guess
-        tolerance = max(min(0.1 * tolerance, 0.1 * level * level), _FINE)
-    return level, error if level < SHORT else np.inf
-
-
-@subroutine
-def _ascend(
-    work: Work, circuit: float, rival: float, rival_sinrs: FloatArray
-) -> tuple[float, float]:
-    """Go along the boundary to a peak of `_utility`. Returns as `reach` does."""
-    user, limit, step = work.user, work.limit, work.step
-    users, total = len(work.channel), work.member[-1]
-    level, error = _settle(work, circuit, 2e-2)
-    promise = 0.0
-    for _ in range(_STEPS):
-        if level < SHORT or not error < 1:
-            return level, error
-        value, rate = _utility(work, circuit, error), _utility(work, 0.0, 0.0)
-        spent, allowed = limit[USED, total], limit[ALLOWED, total]
-        power_price = rate / (spent + circuit) if circuit else 0.0
-        change = joint_step(work, _worth(work, circuit), power_price)
-        gain, near = -power_price * change, True
-        for k in range(users):
-            gain += user[WEIGHT, k] * step[STEP, k] / (1 + user[SINR, k])
-            apart = abs(user[SINR, k] + step[STEP, k] - rival_sinrs[k])
-            near &= apart <= _NEAR * (rival_sinrs[k] + 0.1 * min(rate, 1.0))
-            user[BASE_POWER, k], user[BASE_SINR, k] = user[POWER, k], user[SINR, k]
-            user[BASE_RAY, k], step[BASE_STEP, k] = user[RAY, k], step[STEP, k]
-        for c in range(total + 1):
-            limit[BASE_PRICE, c], step[BASE_STEP, users + c] = (
-                limit[PRICE, c],
-                step[STEP, users + c],
-            )
-        earlier, promise = promise, abs(gain) / rate + error
-        if not promise > _SETTLED:
-            break
-        lower = promise < 0.5 * earlier and value * (1 + _OPTIMISM * promise) < rival
-        if lower or (near and value < rival):
-            return level, np.inf
-
-        length, tolerance = 1.0, min(max(0.05 * promise, _FINE), 5e-3)
-        for _ in range(_BACKTRACKS):
-            for k in range(users):
-                sinr = user[BASE_SINR, k] + length * step[BASE_STEP, k]
-                extra = sinr - user[MIN_SINR, k]
-                user[RAY, k] = extra if extra > 1e-12 * (sinr + user[BASE_SINR, k]) else 0.0
-                user[POWER, k] = user[BASE_POWER, k]
-            for c in range(total + 1):
-                limit[PRICE, c] = limit[BASE_PRICE, c] + length * step[BASE_STEP, users + c]
-            if circuit:
-                limit[ALLOWED, total] = min(max(spent + length * change, 0.1 * spent), 1.0)
-            level, error = _settle(work, circuit, tolerance)
-            if (level < SHORT and limit[ALLOWED, total] >= 1) or (
-                error < 1 and _utility(work, circuit, error) > value
-            ):
-                break
-            length *= 0.25
-        else:
-            for k in range(users):
-                user[POWER, k], user[RAY, k] = user[BASE_POWER, k], user[BASE_RAY, k]
-            for c in range(total + 1):
-                limit[PRICE, c] = limit[BASE_PRICE, c]
-            limit[ALLOWED, total] = allowed
-            break
-    return _settle(work, circuit, _FINE)
-
-
-@subroutine
-def _settle(work: Work, circuit: float, tolerance: float) -> tuple[float, float]:
-    """`reach` along the ray. Where power is saved, spend more if the minimum rates need it."""
-    user, extra = work.user, 0.0
-    for k in range(len(work.channel)):
-        extra += user[RAY, k]
-    if not extra and not circuit:
-        for k in range(len(work.channel)):
-            user[RAY, k] = user[MIN_SINR, k] + 1e-6 * user[WEIGHT, k]
-    if extra or not circuit:
-        level, error = reach(work, False, tolerance, True)
-        if not level < 0 or work.limit[ALLOWED, work.member[-1]] >= 1:
-            return level, error
-    level, error = _least_power(work)
-    for k in range(len(work.channel)):
-        user[RAY, k] = 0.0
-    return level, error
-
-
-@helper
-def _utility(work: Work, circuit: float, error: float) -> float:
-    """The sum rate, over the power consumed if there is a `circuit`, less what `error` may cost."""
-    rate = 0.0
-    for k in range(len(work.channel)):
-        rate += work.user[WEIGHT, k] * log1p(work.user[SINR, k] / (1 + error))
-    return rate / (work.limit[USED, work.member[-1]] + circuit) if circuit else rate
-
-
-@helper
-def _worth(work: Work, circuit: float) -> float:
-    """How many nats a unit more of the priced limit would buy."""
-    user, gained, paid = work.user, 0.0, 0.0
-    for k in range(len(work.channel)):
-        gained += user[RAY, k] * user[WEIGHT, k] / (1 + user[SINR, k])
-        paid += user[RAY, k] * user[COST, k]
-    if gained > 0:
-        return gained / paid
-    saved = _utility(work, circuit, 0.0) / work.limit[PRICE, work.member[-1]]
-    return saved if circuit and saved > 0 else 1.0

@@ -1,171 +1,174 @@
 """Newton steps in the prices, and in the SINRs and prices together.
 
-A step keeps its variables above their lower bounds, so it solves a linear complementarity problem.
+A price step makes the target SINRs cost most over the limit. A joint step heads for a peak of the
+weighted sum rate. Either keeps its variables above their lower bounds, so it solves a linear
+complementarity problem.
 """
 
 import numpy as np
 
+from jaspd.jit.algebra import lu_factor, lu_substitute
 from jaspd.jit.compiling import helper, subroutine
-from jaspd.precoding.dual.limits.uplink import (
+from jaspd.jit.lanes import Mask, Table, bits, larger, magnitude, smaller, spread, table, where
+from jaspd.precoding.dual.limits.uplink import LEAST_PRICE
+from jaspd.precoding.dual.limits.work import (
     ALLOWED,
+    AWAITS,
+    CHANGE,
     COST,
+    EXTRA,
+    HELD,
+    HESSIAN,
+    INTERFERENCE,
+    JOINED,
+    JOINT_STEP,
     LOWEST,
     MIN_SINR,
-    PRICE,
+    NEXT,
+    POINT,
+    POWER_PRICE,
+    PRICE_STEP,
+    REDUCED,
     RESIDUAL,
     SINR,
     SPARE,
     STEP,
+    TARGET,
     USED,
     WEIGHT,
+    WORTH,
     Work,
-    decompose,
-    differentiate,
-    substitute,
 )
 
-#: The least price of the total, as a share of the priced limit. It keeps the noise above nothing.
-LEAST_PRICE = 1e-11
-
 
 @subroutine
-def price_step(work: Work) -> None:
-    """Set STEP to the change of prices that makes the present SINRs cost most over the limit."""
-    users, allowed = len(work.channel), work.limit[ALLOWED]
-    size = _price_rows(work)
-    # Only the prices' ratios matter, so their priced limit is held near where it is.
-    for i in range(users, size):
-        for j in range(users, size):
-            work.hessian[i, j] += 10 * allowed[i - users] * allowed[j - users]
-    _solve_bounded(work, users, size)
+def newton_step(work: Work) -> None:
+    """After `differentiate`, set STEP and NEXT in each lane that AWAITS a step.
 
-
-@subroutine
-def joint_step(work: Work, worth: float, power_price: float) -> float:
-    """Set STEP to the change of SINRs and prices towards a peak of the weighted sum rate.
-
-    Args:
-        worth: About how many nats a unit of the priced limit buys.
-        power_price: In nats, what the whole budget costs. With 0 it is free.
-
-    Returns:
-        The change of total power that is expected.
+    A joint step takes WORTH, about how many nats a unit of the priced limit buys, and POWER_PRICE,
+    what the whole budget costs in nats. It also sets EXTRA, the total power that it should add.
     """
-    user, step, hessian = work.user, work.step, work.hessian
-    users, total = len(work.channel), work.member[-1]
-    size = _price_rows(work)
-    step[RESIDUAL, size - 1] = 1.0 - work.limit[USED, total]
-    step[LOWEST, size - 1] = max(
-        step[LOWEST, size - 1], power_price / worth - work.limit[PRICE, total]
-    )
+    users, vector, square = work.users, table(work.vector), table(work.square)
+    lane, size, hessian = table(work.lane), vector.shape[1], square[HESSIAN]
+    joint, total = lane[AWAITS] >= JOINT_STEP, size - 1
+    _price_rows(users, vector, hessian, joint)
+    least = lane[POWER_PRICE] / lane[WORTH] - vector[POINT, total]
+    lowest, residual = vector[LOWEST, total], vector[RESIDUAL, total]
+    vector[LOWEST, total] = where(joint, larger(least, lowest), lowest)
+    vector[RESIDUAL, total] = where(joint, 1.0 - vector[USED, total], residual)
     for k in range(users):
-        sinr = user[SINR, k]
-        marginal = user[WEIGHT, k] / (worth * (1 + sinr))
-        step[RESIDUAL, k] = user[COST, k] - marginal
-        step[LOWEST, k] = max(user[MIN_SINR, k] - sinr, -0.8 * (1 + sinr))
-        hessian[k, k] += marginal / (1 + sinr)
-    _convexify(work)
-    _solve_bounded(work, 0, size)
-    change = 0.0
-    for j in range(size):
-        change -= hessian[size - 1, j] * step[STEP, j]
-    return change
+        sinr = vector[SINR, k]
+        marginal = vector[WEIGHT, k] / (lane[WORTH] * (1.0 + sinr))
+        lowest = larger(vector[MIN_SINR, k] - sinr, -0.8 * (1.0 + sinr))
+        vector[RESIDUAL, k], vector[LOWEST, k] = vector[COST, k] - marginal, where(joint, lowest, 0)
+        hessian[k, k] += marginal / (1.0 + sinr)
+    if bits(joint):
+        _convexify(users, vector, square)
+    _solve_bounded(0 if bits(joint) else users, users, vector, square, lane)
+
+    extra = spread(0.0)
+    for k in range(users):
+        vector[STEP, k] = where(joint, vector[STEP, k], vector[TARGET, k] - vector[SINR, k])
+    for i in range(size):
+        extra -= hessian[total, i] * vector[STEP, i]
+    lane[EXTRA] = extra
+    for i in range(size):
+        reached = vector[POINT, i] + vector[STEP, i]
+        if i < users:
+            now = heard = vector[INTERFERENCE, i]
+            for j in range(size):
+                heard += square[CHANGE, j, i] * vector[STEP, j]
+            reached = (vector[SINR, i] + vector[STEP, i]) * larger(heard, 0.1 * now)
+        vector[NEXT, i] = where(lane[AWAITS] > 0.0, larger(reached, 0.0), vector[NEXT, i])
 
 
 @helper
-def _price_rows(work: Work) -> int:
-    """Differentiate, and make the prices' rows say how much of each limit is left."""
-    differentiate(work)
-    limit, step, hessian = work.limit, work.step, work.hessian
-    users, total = len(work.channel), work.member[-1]
-    size, nearest = users + total + 1, np.inf
-    for c in range(total + 1):
-        i = users + c
-        for j in range(size):
-            hessian[i, j] = -hessian[i, j]
-        step[RESIDUAL, i] = limit[ALLOWED, c] - limit[USED, c]
+def _price_rows(users: int, vector: Table, hessian: Table, joint: Mask) -> None:
+    """Make the prices' rows say how much of each limit is left."""
+    size, nearest = vector.shape[1], spread(np.inf)
+    for c in range(users, size):
+        allowed, price, bend = vector[ALLOWED, c], vector[POINT, c], -1.0 * hessian[c, c]
         # A group's power grows about as 1 / price^2, so a step stops short of that pole.
-        pole = 2 * limit[USED, c] / hessian[i, i] if hessian[i, i] > 0 else np.inf
-        if c < total:
-            step[LOWEST, i] = -min(limit[PRICE, c], 0.9 * pole)
-            nearest = min(nearest, pole)
+        pole = where(bend > 0.0, 2.0 * vector[USED, c] / bend, np.inf)
+        if c < size - 1:
+            vector[LOWEST, c], nearest = -1.0 * smaller(0.9 * pole, price), smaller(pole, nearest)
         else:
-            step[LOWEST, i] = -min(limit[PRICE, c] - LEAST_PRICE, 0.9 * nearest)
-        hessian[i, i] = max(hessian[i, i], 0.0) + 1e-9 * limit[ALLOWED, c] ** 2
-    return size
+            vector[LOWEST, c] = -1.0 * smaller(0.9 * nearest, price - LEAST_PRICE)
+        hessian[c, c] = -1.0 * (larger(bend, 0.0) + 1e-9 * allowed * allowed + vector[JOINED, c])
+        left = allowed - vector[USED, c]
+        for k in range(users):
+            hessian[c, k] *= -1.0
+            left += hessian[c, k] * where(joint, 0.0, vector[TARGET, k] - vector[SINR, k])
+        vector[RESIDUAL, c] = left
+        # Only the prices' ratios matter, so a price step holds their priced limit near where it is.
+        hold = where(joint, 0.0, 10.0 * allowed)
+        for j in range(users, size):
+            hessian[c, j] = hold * vector[ALLOWED, j] - hessian[c, j]
 
 
 @helper
-def _convexify(work: Work) -> None:
+def _convexify(users: int, vector: Table, square: Table) -> None:
     """Raise the SINRs' diagonal until their block is positive definite.
 
     Users at their minimum rates come last, so that the others' block changes only if it must.
     """
-    user, order, block, users = work.user, work.order, work.reduced, len(work.channel)
-    front, back = 0, users - 1
-    for k in range(users):
-        if user[SINR, k] > user[MIN_SINR, k] * (1 + 1e-3):
-            order[front], front = k, front + 1
-        else:
-            order[back], back = k, back - 1
+    hessian, block, column = square[HESSIAN], square[REDUCED], vector[SPARE]
     for i in range(users):
         for j in range(i + 1):
-            block[i, j] = work.hessian[order[i], order[j]]
-    for p in range(users):
-        k = order[p]
-        natural = user[COST, k] / (1 + user[SINR, k])
-        pivot = max(abs(block[p, p]), natural * (0.1 if p < front else 1.0))
-        work.hessian[k, k] += pivot - block[p, p]
-        for i in range(p + 1, users):
-            for j in range(p + 1, i + 1):
-                block[i, j] -= block[i, p] * block[j, p] / pivot
+            block[i, j] = hessian[i, j]
+    for last in range(2):
+        for k in range(users):
+            spare = vector[SINR, k] - vector[MIN_SINR, k] * (1 + 1e-3)
+            due = spare <= 0.0 if last else spare > 0.0
+            if not bits(due):
+                continue
+            natural = vector[COST, k] / (1.0 + vector[SINR, k]) * (1.0 if last else 0.1)
+            pivot = larger(magnitude(block[k, k]), natural)
+            hessian[k, k] += where(due, pivot - block[k, k], 0.0)
+            for i in range(users):
+                column[i] = where(due, block[max(i, k), min(i, k)], 0.0)
+            column[k], unit = where(due, pivot, 0.0), where(due, 1.0 / pivot, 0.0)
+            for i in range(users):
+                ratio = column[i] * unit
+                for j in range(i + 1):
+                    block[i, j] -= ratio * column[j]
 
 
-@subroutine
-def _solve_bounded(work: Work, first: int, size: int) -> None:
-    """Find STEP >= LOWEST with hessian STEP + RESIDUAL >= 0, and one of the two tight in each row.
+@helper
+def _solve_bounded(first: int, users: int, vector: Table, square: Table, lane: Table) -> None:
+    """Find STEP >= LOWEST with HESSIAN STEP + RESIDUAL >= 0, and one of the two tight in each row.
 
     Rows that are wrong change sides: at first all at once, and then one at a time, which must end.
+    In a price step the users' rows stay tight, so they are left out if no lane needs them.
     """
-    matrix, held, order, reduced = work.hessian, work.held, work.order, work.reduced
-    residual, lowest, step, spare = (
-        work.step[RESIDUAL],
-        work.step[LOWEST],
-        work.step[STEP],
-        work.step[SPARE],
-    )
+    matrix, reduced, size = square[HESSIAN], square[REDUCED], vector.shape[1]
+    residual, lowest, step, held = vector[RESIDUAL], vector[LOWEST], vector[STEP], vector[HELD]
+    first = max(first, 0)
     for i in range(first, size):
-        held[i] = lowest[i] * matrix[i, i] + residual[i] > 0 and lowest[i] > -1e-9
+        tight = (lowest[i] * matrix[i, i] + residual[i] > 0.0) & (lowest[i] > -1e-9)
+        held[i] = where(tight | (lane[AWAITS] < (JOINT_STEP if i < users else PRICE_STEP)), 1, 0)
     for turn in range(8 * size):
-        count = 0
         for i in range(first, size):
-            step[i] = lowest[i] if held[i] else 0.0
-            if not held[i]:
-                order[count], count = i, count + 1
-        for a in range(count):
-            value = -residual[order[a]]
+            tight = held[i] > 0.0
             for j in range(first, size):
-                value -= matrix[order[a], j] * step[j]
-            spare[a] = value
-            for b in range(count):
-                reduced[a, b] = matrix[order[a], order[b]]
-        decompose(count, reduced)
-        substitute(count, reduced, spare)
-        for a in range(count):
-            step[order[a]] = spare[a]
+                reduced[i, j] = where(tight, 0.0, matrix[i, j])
+            reduced[i, i] += held[i]
+            step[i] = where(tight, lowest[i], -1.0 * residual[i])
+        lu_factor(first, size, reduced)
+        lu_substitute(first, size, reduced, step)
 
-        changed = False
+        changed = spread(0.0)
         for i in range(size - 1, first - 1, -1):
-            wrong = step[i] < lowest[i]
-            if held[i]:
-                value, scale = residual[i], abs(residual[i])
-                for j in range(first, size):
-                    value += matrix[i, j] * step[j]
-                    scale += abs(matrix[i, j] * step[j])
-                wrong = value < -1e-12 * scale
-            if wrong and (turn < 4 or not changed):
-                held[i], changed = not held[i], True
-        if not changed:
+            value, scale = residual[i], magnitude(residual[i])
+            for j in range(first, size):
+                term = matrix[i, j] * step[j]
+                value, scale = value + term, scale + magnitude(term)
+            wrong = where(held[i] > 0.0, value + 1e-12 * scale, step[i] - lowest[i]) < 0.0
+            wrong = wrong & (lane[AWAITS] >= (JOINT_STEP if i < users else PRICE_STEP))
+            if turn >= 4:
+                wrong = wrong & (changed <= 0.0)
+            held[i], changed = where(wrong, 1.0 - held[i], held[i]), where(wrong, 1.0, changed)
+        if not bits(changed > 0.0):
             break
     for i in range(first, size):
-        step[i] = step[i] if step[i] > lowest[i] else lowest[i]
+        step[i] = larger(step[i], lowest[i])

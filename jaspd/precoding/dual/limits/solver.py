@@ -5,7 +5,7 @@ import numpy as np
 from jaspd.arrays import FloatArray, IntArray
 from jaspd.precoding.dual import starts
 from jaspd.precoding.dual.limits.kernel import OBJECTIVES, Answers, Tasks, kernel
-from jaspd.precoding.dual.limits.uplink import workspace
+from jaspd.precoding.dual.limits.work import workspace
 from jaspd.precoding.dual.restarts import (
     FEW,
     FEW_USERS,
@@ -39,9 +39,9 @@ def solve_limited(problem: Problem) -> Answers:
     best.outcome[relaxed.outcome == INFEASIBLE] = INFEASIBLE
     powers = np.where((relaxed.outcome == SOLVED)[:, None], relaxed.powers, 1 / users)
     rows = np.flatnonzero(relaxed.outcome != INFEASIBLE)
-    _improve(problem, best, rows, (powers * budget[:, None])[rows])
+    improve(problem, best, rows, (powers * budget[:, None])[rows, None])
     if len(rows := np.flatnonzero(best.outcome == FAILED)):
-        _improve(problem, best, rows, np.outer(budget[rows], np.full(users, 1 / users)))
+        improve(problem, best, rows, np.outer(budget[rows], np.full(users, 1 / users))[:, None])
     if solves.goal.convex or users == 1:
         return best
 
@@ -82,9 +82,7 @@ def _try_each(
     prices: FloatArray | None = None,
 ) -> None:
     """`_improve` from each of some starts in turn. Their powers are shares of `budget`."""
-    for powers in ranked.swapaxes(0, 1) * budget[:, None]:
-        at = powers[:, 0] > 0
-        _improve(problem, best, rows[at], powers[at], None if prices is None else prices[at])
+    improve(problem, best, rows, ranked * budget[:, None, None], prices)
 
 
 def allowed_together(problem: Problem, prices: FloatArray | float = 1.0) -> FloatArray:
@@ -120,34 +118,40 @@ def _starts(
     return ranked
 
 
-def _improve(
+def improve(
     problem: Problem,
     best: Answers,
     rows: IntArray,
     powers: FloatArray,
     prices: FloatArray | None = None,
 ) -> None:
-    """Solve the problems at `rows` from one start each, and keep in `best` what is better."""
+    """Solve the problems at `rows` from more starts, and keep in `best` what is better.
+
+    Args:
+        powers, prices: For those rows, as in `Tasks`.
+    """
     if not len(rows):
         return
-    some = problem.take(rows)
+    whole = len(rows) == len(problem)
+    some = problem if whole else problem.take(rows)
+    found = best if whole else Answers._make(values[rows] for values in best)
     batch, users, antennas = some.channel.shape
     arrays = (
         some.channel,
         sinr_for(some.min_rate),
         some.weights,
-        np.zeros(powers.shape) if some.csi_error is None else some.csi_error,
+        np.zeros((batch, users)) if some.csi_error is None else some.csi_error,
         some.antenna_group,
         some.antenna_power,
         circuit_share(some) if some.objective.counts_circuits else np.zeros(batch),
         powers,
         np.zeros((batch, antennas + 1)) if prices is None else prices,
-        best.utility[rows],
-        best.sinrs[rows],
+        found.utility,
+        found.sinrs,
+        np.zeros(batch),
     )
     tasks = Tasks(OBJECTIVES.index(some.objective.name), *(np.array(a, order="C") for a in arrays))
-    found = Answers.none(batch, users, antennas)
     kernel()(tasks, workspace(users, antennas), found)
-    better = (found.utility > best.utility[rows]) | (best.outcome[rows] == FAILED)
-    for field in range(len(best)):
-        best[field][rows[better]] = found[field][better]
+    if not whole:
+        for field, values in zip(best, found, strict=True):
+            field[rows] = values

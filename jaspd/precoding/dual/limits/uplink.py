@@ -1,269 +1,266 @@
 """The dual uplink at given prices: its SINRs, the downlink that matches it, and their derivatives.
 
 User k's receiver u_k is the MMSE filter, scaled so that h_k u_k = 1. Its SINR is then x_k / I_k,
-for uplink powers x, with I = C x + n. P(SINRs, prices) is the least sum of x that will do.
+for uplink powers x. The interference and noise I is COUPLING times the point, which is x and then
+the prices. P(SINRs, prices) is the least sum of x that will do.
 """
 
-from math import sqrt
-from typing import NamedTuple
-
-import numpy as np
-
-from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from jaspd.jit.algebra import squared
+from jaspd.jit.algebra import lu_factor, lu_substitute
 from jaspd.jit.compiling import helper, subroutine
+from jaspd.jit.lanes import Lanes, Table, larger, root, spread, table, where
+from jaspd.precoding.dual.limits.work import (
+    ALLOWED,
+    AWAITS,
+    BASIS,
+    CHANGE,
+    CHANNEL,
+    COST,
+    COUPLING,
+    CSI_ERROR,
+    DOWNLINK,
+    GAIN,
+    HESSIAN,
+    INTERFERENCE,
+    JOINED,
+    MULTIPLIER,
+    NOISE,
+    NORM,
+    OTHER,
+    OVERLOAD,
+    POINT,
+    REDUCED,
+    RESPONSE,
+    ROUNDING,
+    SCRATCH,
+    SINR,
+    SPARE,
+    SYSTEM,
+    USED,
+    Work,
+)
 
-# The rows of `Work.user`. RAY is a direction from the minimum SINRs. POWER is the uplink's,
-# DOWNLINK multiplies |u_k|^2, and COST is dP / dSINR.
-MIN_SINR, WEIGHT, CSI_ERROR, RAY, POWER, INTERFERENCE, SINR, TARGET = range(8)
-MULTIPLIER, COST, DOWNLINK, GAIN, SHIFT, KEPT_POWER, BASE_POWER, BASE_SINR, BASE_RAY = range(8, 17)
-# The rows of `Work.limit`, which has a column for each group and then one for the total.
-ALLOWED, PRICE, USED, KEPT_PRICE, PRICE_STEP, BASE_PRICE = range(6)
-# The rows of `Work.step`, which has a column for each user and then those of `Work.limit`.
-RESIDUAL, LOWEST, STEP, SPARE, BASE_STEP = range(5)
-
-
-class Work(NamedTuple):
-    """One problem, and all that is known of the point in hand.
-
-    Attributes:
-        member: (antennas + 1,), each antenna's column of `limit`, and last that of the total.
-        whitened: Row k is L^-1 h_k^H, where the uplink's covariance is L L^H. `factor` is L, with
-            its diagonal inverted.
-        heard: [k, j] is h_j u_k.
-        energy: [k, c] is the part of |u_k|^2 that limit c counts.
-        coupling, system: C, and the LU factors of I - diag(SINR) C.
-        hessian: Of P, by SINRs and then prices.
-    """
-
-    channel: ComplexArray
-    member: IntArray
-    user: FloatArray
-    limit: FloatArray
-    factor: ComplexArray
-    whitened: ComplexArray
-    receiver: ComplexArray
-    heard: ComplexArray
-    energy: FloatArray
-    coupling: FloatArray
-    system: FloatArray
-    hessian: FloatArray
-    response: FloatArray
-    moves: ComplexArray
-    step: FloatArray
-    reduced: FloatArray
-    held: BoolArray
-    order: IntArray
-
-
-def workspace(users: int, antennas: int) -> Work:
-    """Room for a problem of this size."""
-    size, pair = users + antennas + 1, np.complex128
-    return Work(
-        channel=np.empty((users, antennas), dtype=pair),
-        member=np.empty(antennas + 1, dtype=np.int64),
-        user=np.zeros((BASE_RAY + 1, users)),
-        limit=np.zeros((BASE_PRICE + 1, antennas + 1)),
-        factor=np.empty((antennas, antennas), dtype=pair),
-        whitened=np.empty((users, antennas), dtype=pair),
-        receiver=np.empty((users, antennas), dtype=pair),
-        heard=np.empty((users, users), dtype=pair),
-        energy=np.empty((users, antennas + 1)),
-        coupling=np.empty((users, users)),
-        system=np.empty((users, users)),
-        hessian=np.empty((size, size)),
-        response=np.empty((size, users)),
-        moves=np.empty((size, antennas), dtype=pair),
-        step=np.zeros((BASE_STEP + 1, size)),
-        reduced=np.empty((size, size)),
-        held=np.empty(size, dtype=bool),
-        order=np.empty(size, dtype=np.int64),
-    )
+#: The least price of the total, as a share of the priced limit. It keeps the noise above nothing.
+LEAST_PRICE = 1e-11
 
 
 @subroutine
-def evaluate(work: Work) -> float:
-    """Find the receivers, SINRs and downlink of the present powers and prices.
+def evaluate(work: Work) -> None:
+    """Find the receivers, SINRs and downlink of each lane's point.
 
-    Returns a bound on the share by which rounding may leave an SINR too low.
+    OVERLOAD is the largest share by which that downlink passes a limit, and ROUNDING bounds the
+    share by which an SINR may be wrong.
     """
-    user, prices, receiver, coupling = work.user, work.limit[PRICE], work.receiver, work.coupling
-    (users, antennas), total = work.channel.shape, work.member[-1]
-    condition, strongest = _receivers(work), 0.0
+    users, vector, square = work.users, table(work.vector), table(work.square)
+    lane, size = table(work.lane), vector.shape[1]
+    coupling, system, total = square[COUPLING], square[SYSTEM], size - 1
+    _scale(users, vector, lane)
+    received, exposed = _receivers(users, vector, square), spread(0.0)
+    real, imag = square[BASIS, total - users :], square[BASIS + 1, total - users :]
     for k in range(users):
-        energy, interference = work.energy[k], 0.0
-        for c in range(total + 1):
-            energy[c] = 0.0
-        for m in range(antennas):
-            part = squared(receiver[k, m])
-            energy[work.member[m]] += part
-            energy[total] += part
-        for c in range(total + 1):
-            interference += prices[c] * energy[c]
+        vector[GAIN, k], unit = real[k, k], 1.0 / real[k, k]
+        real[k, k] = imag[k, k] = energy = interference = spread(0.0)
+        for i in range(total):
+            x, y = real[k, i] * unit, imag[k, i] * unit
+            real[k, i], imag[k, i], coupling[k, i] = x, y, x * x + y * y
+        for c in range(users, total):
+            energy += coupling[k, c]
+        coupling[k, total] = energy
+        _gather(users, vector, coupling[k])
+        for i in range(size):
+            interference += coupling[k, i] * vector[POINT, i]
+        sinr = vector[POINT, k] / interference
+        vector[INTERFERENCE, k], vector[SINR, k] = interference, sinr
+        exposed = larger(exposed, energy / interference)
         for j in range(users):
-            entry = 0j
-            if j != k:
-                for m in range(antennas):
-                    entry += work.channel[j, m] * receiver[k, m]
-            work.heard[k, j] = entry
-            coupling[k, j] = squared(entry) + user[CSI_ERROR, j] * energy[total]
-            interference += coupling[k, j] * user[POWER, j]
-        sinr = user[POWER, k] / interference
-        user[INTERFERENCE, k], user[SINR, k], strongest = interference, sinr, max(strongest, sinr)
-        for j in range(users):
-            work.system[k, j] = -sinr * coupling[k, j]
-        work.system[k, k] += 1.0
+            system[k, j] = -1.0 * sinr * coupling[k, j]
+        system[k, k] += 1.0
+    # What a receiver hears of user j is wrong by at most 1e-14 |h_j| |u_k|.
+    lane[ROUNDING] = 2e-14 * root(received * exposed)
 
     # The downlink's powers solve the transposed system.
-    decompose(users, work.system)
-    multiplier, system = user[MULTIPLIER], work.system
+    lu_factor(0, users, system)
     for k in range(users):
-        value = 1.0
+        value = spread(1.0)
         for j in range(k):
-            value -= system[j, k] * multiplier[j]
-        multiplier[k] = value * system[k, k]
-    for c in range(total + 1):
-        work.limit[USED, c] = 0.0
+            value -= system[j, k] * vector[MULTIPLIER, j]
+        vector[MULTIPLIER, k] = value * system[k, k]
     for k in range(users - 1, -1, -1):
+        value = vector[MULTIPLIER, k]
         for j in range(k + 1, users):
-            multiplier[k] -= system[j, k] * multiplier[j]
-        user[COST, k] = multiplier[k] * user[INTERFERENCE, k]
-        user[DOWNLINK, k] = multiplier[k] * user[SINR, k]
-        for c in range(total + 1):
-            work.limit[USED, c] += user[DOWNLINK, k] * work.energy[k, c]
-    return (1e-14 * condition) ** 2 * (1 + strongest)
+            value -= system[j, k] * vector[MULTIPLIER, j]
+        vector[MULTIPLIER, k], vector[DOWNLINK, k] = value, value * vector[SINR, k]
+        vector[COST, k] = value * vector[INTERFERENCE, k]
+    most = spread(1.0)
+    for c in range(users, size):
+        used = spread(0.0)
+        for k in range(users):
+            used += vector[DOWNLINK, k] * coupling[k, c]
+        vector[USED, c] = used
+        most = larger(most, used / (vector[ALLOWED, c] + vector[JOINED, c]))
+    lane[OVERLOAD] = most - 1.0
 
 
 @helper
-def _receivers(work: Work) -> float:
-    """Set the MMSE receivers. Returns about the condition number of the covariance."""
-    channel, factor, user, prices = work.channel, work.factor, work.user, work.limit[PRICE]
-    (users, antennas), noise, condition = channel.shape, prices[work.member[-1]], 1.0
+def _scale(users: int, vector: Table, lane: Table) -> None:
+    """Scale the prices so that their priced limit is 1, and the powers to spend it."""
+    total, waits = vector.shape[1] - 1, lane[AWAITS] > 0.0
+    spent = groups = spread(0.0)
     for k in range(users):
-        noise += user[CSI_ERROR, k] * user[POWER, k]
+        spent += vector[POINT, k]
+    for c in range(users, total):
+        groups += vector[POINT, c] * vector[ALLOWED, c]
+    price = larger(vector[POINT, total], LEAST_PRICE * groups)
+    vector[POINT, total] = where(waits, vector[POINT, total], price)
+    per_power = where(waits, 1.0, 1.0 / spent)
+    per_price = where(waits, 1.0, 1.0 / (groups + price * vector[ALLOWED, total]))
+    for i in range(total + 1):
+        vector[POINT, i] *= per_power if i < users else per_price
+
+
+@helper
+def _receivers(users: int, vector: Table, square: Table) -> Lanes:
+    """Fill BASIS, by modified Gram-Schmidt. Gives the power that the array receives.
+
+    u_k minimises |[H u - e_k; u]|^2, with each row weighted by its power or noise. Solved in that
+    form, it keeps its digits at SNRs where the covariance H^H X H + noise has lost the noise. The
+    first M rows of BASIS are the orthogonal columns of [H; I], and the next K are [H u_k; u_k].
+    """
+    real, imag, total = square[BASIS], square[BASIS + 1], vector.shape[1] - 1
+    antennas, common = total - users, vector[POINT, total]
+    own = received = spread(0.0)
+    for k in range(users):
+        vector[NOISE, k] = vector[POINT, k]
+        common += vector[CSI_ERROR, k] * vector[POINT, k]
+    for p in range(total):
+        for i in range(total):
+            real[p, i] = imag[p, i] = spread(0.0)
     for m in range(antennas):
-        own = pivot = noise + prices[work.member[m]]
+        own = own * vector[JOINED, users + m] + vector[POINT, users + m]
+        vector[NOISE, users + m], real[m, users + m] = own + common, spread(1.0)
         for k in range(users):
-            pivot += user[POWER, k] * squared(channel[k, m])
-        diagonal = pivot
-        for n in range(m):
-            entry = 0j
-            for k in range(users):
-                entry += times(channel[k, m].conjugate() * channel[k, n], user[POWER, k])
-            for p in range(n):
-                entry -= factor[m, p] * factor[n, p].conjugate()
-            factor[m, n] = times(entry, factor[n, n].real)
-            pivot -= squared(factor[m, n])
-        unit = 1 / max(pivot, own)
-        factor[m, m], condition = sqrt(unit), max(condition, diagonal * unit)
+            x, y = square[CHANNEL, m, k], square[CHANNEL + 1, m, k]
+            real[m, k], imag[m, k] = x, y
+            received += vector[POINT, k] * (x * x + y * y)
+
+    weighted_real, weighted_imag = vector[SPARE], vector[OTHER]
+    for p in range(antennas):
+        filled, norm = users + p + 1, spread(0.0)
+        for i in range(filled):
+            x, y = real[p, i] * vector[NOISE, i], imag[p, i] * vector[NOISE, i]
+            weighted_real[i], weighted_imag[i] = x, y
+            norm += x * real[p, i] + y * imag[p, i]
+        vector[NORM, p], unit = norm, 1.0 / norm
+        for q in range(p + 1, total):
+            x = y = spread(0.0)
+            if q >= antennas:
+                x, y = -1.0 * real[p, q - antennas], imag[p, q - antennas]
+            for i in range(filled):
+                x += weighted_real[i] * real[q, i] + weighted_imag[i] * imag[q, i]
+                y += weighted_real[i] * imag[q, i] - weighted_imag[i] * real[q, i]
+            x, y = x * unit, y * unit
+            for i in range(filled):
+                a, b = real[p, i], imag[p, i]
+                real[q, i], imag[q, i] = real[q, i] - x * a + y * b, imag[q, i] - x * b - y * a
+    return received
+
+
+@helper
+def _gather(users: int, vector: Table, row: Table) -> None:
+    """Turn derivatives by each antenna's noise into those by the point.
+
+    A price is noise on all of its group, and a user's power is noise too if its channel has errors.
+    """
+    total = len(row) - 1
+    for c in range(total - 1, users, -1):
+        part = row[c] * vector[JOINED, c]
+        row[c - 1] += part
+        row[c] -= part
     for k in range(users):
-        whitened, receiver, gain = work.whitened[k], work.receiver[k], 0.0
-        for m in range(antennas):
-            whitened[m] = channel[k, m].conjugate()
-        whiten(factor, whitened)
-        for m in range(antennas):
-            gain += squared(whitened[m])
-        user[GAIN, k], unit = gain, 1 / gain
-        for m in range(antennas - 1, -1, -1):
-            entry = times(whitened[m], unit)
-            for n in range(m + 1, antennas):
-                entry -= factor[n, m].conjugate() * receiver[n]
-            receiver[m] = times(entry, factor[m, m].real)
-    return condition
+        row[k] += vector[CSI_ERROR, k] * row[total]
 
 
 @subroutine
 def differentiate(work: Work) -> None:
-    """Set `hessian`, at the point that was last evaluated."""
-    user, hessian, response, moves = work.user, work.hessian, work.response, work.moves
-    (users, antennas), total = work.channel.shape, work.member[-1]
-    size = users + total + 1
+    """Set HESSIAN, of P by the SINRs and then the prices, and CHANGE, of the interference by those.
+
+    It uses up the BASIS that `evaluate` left.
+    """
+    users, vector, square = work.users, table(work.vector), table(work.square)
+    size, coupling, hessian = vector.shape[1], square[COUPLING], square[HESSIAN]
+    response, change, curvature = square[RESPONSE], square[CHANGE], square[SCRATCH]
     # How the powers follow each SINR and each price, and so how the interference does.
     for i in range(size):
-        for j in range(size):
-            hessian[i, j] = 0.0
+        for k in range(users):
+            response[i, k] = spread(0.0) if i < users else vector[SINR, k] * coupling[k, i]
+        if i < users:
+            response[i, i] = vector[INTERFERENCE, i]
+        lu_substitute(0, users, square[SYSTEM], response[i])
+        for k in range(users):
+            value = spread(0.0) if i < users else coupling[k, i]
+            for j in range(users):
+                value += coupling[k, j] * response[i, j]
+            change[i, k] = value
+
+    _curvature(users, vector, square)
+    product, weighted = square[REDUCED], vector[SPARE]
     for i in range(size):
+        for j in range(users if i < users else i + 1):
+            value = spread(0.0) if i < users else curvature[j, i]
+            for k in range(users):
+                value += curvature[j, k] * response[i, k]
+            product[i, j] = value
+        # A receiver keeps h_k u_k = 1, so it saves nothing in that direction.
         for k in range(users):
-            own = user[INTERFERENCE, k] if k == i else 0.0
-            response[i, k] = own if i < users else user[SINR, k] * work.energy[k, i - users]
-        substitute(users, work.system, response[i])
-        for k in range(users):
-            change = 0.0 if i < users else work.energy[k, i - users]
-            for j in range(users):
-                change += work.coupling[k, j] * response[i, j]
-            hessian[k, i] += user[MULTIPLIER, k] * change
-            hessian[i, k] += user[MULTIPLIER, k] * change
-
-    # What each receiver saves by adapting is a squared norm.
-    for k in range(users):
-        if user[DOWNLINK, k] <= 0:
-            continue
-        everywhere, whitened = moves[size - 1], work.whitened[k]
-        for i in range(size):
-            for m in range(antennas):
-                counted = i == size - 1 or i - users == work.member[m]
-                moves[i, m] = work.receiver[k, m] if counted else 0j
-            if i >= users:
-                whiten(work.factor, moves[i])
-        for i in range(size):
-            move, error, along = moves[i], 0.0, 0j
-            for j in range(users):
-                error += user[CSI_ERROR, j] * response[i, j]
-            if error:
-                for m in range(antennas):
-                    move[m] += times(everywhere[m], error)
-            for j in range(users):
-                if j != k:
-                    weight = times(work.heard[k, j], response[i, j])
-                    for m in range(antennas):
-                        move[m] += weight * work.whitened[j, m]
-            for m in range(antennas):
-                along += whitened[m].conjugate() * move[m]
-            along = times(along, 1 / user[GAIN, k])
-            for m in range(antennas):
-                move[m] -= along * whitened[m]
-            for j in range(i + 1):
-                inner = 0.0
-                for m in range(antennas):
-                    inner += move[m].real * moves[j, m].real + move[m].imag * moves[j, m].imag
-                hessian[j, i] = hessian[i, j] = hessian[i, j] - 2 * user[DOWNLINK, k] * inner
+            weighted[k] = vector[DOWNLINK, k] * change[i, k] * vector[GAIN, k]
+        for j in range(i + 1):
+            saved = spread(0.0) if j < users else product[i, j]
+            for k in range(users):
+                saved += product[i, k] * response[j, k] - weighted[k] * change[j, k]
+            value = -2.0 * saved
+            if j < users:
+                value += vector[MULTIPLIER, j] * change[i, j]
+            if i < users:
+                value += vector[MULTIPLIER, i] * change[j, i]
+            hessian[i, j] = hessian[j, i] = value
 
 
 @helper
-def times(value: complex, scale: float) -> complex:
-    """A product with a real number, in half the operations that numba would take."""
-    return complex(value.real * scale, value.imag * scale)
+def _curvature(users: int, vector: Table, square: Table) -> None:
+    """Set SCRATCH to what the receivers save by adapting, as a quadratic form in the point.
+
+    With A = [H; I], the uplink's covariance R and the downlink's S, that is the entrywise product
+    of A R^-1 A^H and the conjugate of A S A^H, with each user's own signal left out.
+    """
+    real, imag, out, total = square[BASIS], square[BASIS + 1], square[SCRATCH], vector.shape[1] - 1
+    antennas = total - users
+    for p in range(total):
+        scale = 1.0 / vector[NORM, p] if p < antennas else vector[DOWNLINK, p - antennas]
+        scale = root(larger(scale, 0.0))
+        for i in range(total):
+            real[p, i], imag[p, i] = real[p, i] * scale, imag[p, i] * scale
+    for i in range(total):
+        for j in range(i + 1):
+            x, y = _inner(real, imag, i - users, antennas, i, j)
+            a, b = _inner(real, imag, antennas, total, i, j)
+            out[i, j] = out[j, i] = x * a + y * b
+    for i in range(total + 1):
+        value = spread(0.0)
+        for c in range(users, total):
+            value += out[i, c]
+        out[i, total] = out[total, i] = value
+    for _ in range(2):
+        for i in range(total + 1):
+            _gather(users, vector, out[i])
+        for i in range(total + 1):
+            for j in range(i):
+                out[i, j], out[j, i] = out[j, i], out[i, j]
 
 
 @helper
-def whiten(factor: ComplexArray, vector: ComplexArray) -> None:
-    """Replace `vector` by L^-1 `vector`."""
-    for m in range(len(vector)):
-        entry = vector[m]
-        for n in range(m):
-            entry -= factor[m, n] * vector[n]
-        vector[m] = times(entry, factor[m, m].real)
-
-
-@helper
-def decompose(size: int, matrix: FloatArray) -> None:
-    """LU factors in place, with the diagonal inverted, for a matrix whose pivots are positive."""
-    for p in range(size):
-        unit = matrix[p, p] = 1 / max(matrix[p, p], 1e-300)
-        for i in range(p + 1, size):
-            ratio = matrix[i, p] = matrix[i, p] * unit
-            for j in range(p + 1, size):
-                matrix[i, j] -= ratio * matrix[p, j]
-
-
-@helper
-def substitute(size: int, factors: FloatArray, vector: FloatArray) -> None:
-    """Solve in place, with the factors from `decompose`."""
-    for i in range(1, size):
-        for j in range(i):
-            vector[i] -= factors[i, j] * vector[j]
-    for i in range(size - 1, -1, -1):
-        value = vector[i]
-        for j in range(i + 1, size):
-            value -= factors[i, j] * vector[j]
-        vector[i] = value * factors[i, i]
+def _inner(real: Table, imag: Table, first: int, last: int, i: int, j: int) -> tuple[Lanes, Lanes]:
+    """The sum, over some rows of a complex matrix, of entry i times the conjugate of entry j."""
+    x = y = spread(0.0)
+    for p in range(max(first, 0), last):
+        x += real[p, i] * real[p, j] + imag[p, i] * imag[p, j]
+        y += imag[p, i] * real[p, j] - real[p, i] * imag[p, j]
+    return x, y
