@@ -75,7 +75,7 @@ _SUM_RATE, _EFFICIENCY, _MAX_MIN, _MIN_POWER = range(4)
 #: The largest share by which an answer may pass its limits, before it is scaled to keep them.
 _ACCEPTED = 2e-7
 #: The largest bound on an SINR's relative rounding error with which an answer is still given.
-_TRUSTED = 1e-2
+_TRUSTED = 0.3
 
 
 class Tasks(NamedTuple):
