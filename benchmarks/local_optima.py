@@ -28,7 +28,9 @@ def harder(given, random):
     same_rates, same_weights = random.random((2, len(given["channel"]), 1)) < 0.5
     rates, limits = given["min_rate"], given["antenna_power"]
     if "csi_error" in given:
-        given = given | {"csi_error": given["csi_error"] * 10 ** random.uniform(-1, 0.5, rates.shape)}
+        given = given | {
+            "csi_error": given["csi_error"] * 10 ** random.uniform(-1, 0.5, rates.shape)
+        }
     return given | {
         "min_rate": np.where(same_rates, 0.4 * rates.max(axis=1, keepdims=True), rates),
         "weights": np.where(same_weights, 1.0, given["weights"]),

@@ -1,17 +1,21 @@
 """Values of many subsets under antenna limits."""
 
-from math import prod
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from jaspd.arrays import BoolArray, FloatArray, IntArray, chunks
+from jaspd.precoding.jobs import INFEASIBLE
 from jaspd.precoding.precode import solve
-from jaspd.precoding.solver import UNSETTLED
+from jaspd.precoding.solver import UNSETTLED, Attempt
 from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.problem import Problem
 
 #: The most channel entries in hand at once.
-_ENTRIES = 2**20
+_ENTRIES = 2**17
+#: With local optima, a subset that gets few starts is seldom this far short of `precode`.
+_SHORTFALL = 0.03
 
 
 def values(
@@ -24,12 +28,20 @@ def values(
         thorough: Solve each as `precode` does.
     """
     found, failed = np.empty(len(rows)), np.zeros(len(rows), dtype=bool)
-    for run in chunks(len(rows), _ENTRIES // prod(problem.channel.shape[1:])):
-        best = solve(problem.take(rows[run], subsets[subset[run]]), DEFAULT)
+    solver = replace(DEFAULT, solve=partial(_attempt, thorough=thorough))
+    for run in chunks(len(rows), _ENTRIES // (problem.channel.shape[1] * subsets.shape[1])):
+        best = solve(problem.take(rows[run], subsets[subset[run]]), solver)
         found[run], failed[run] = best.value, best.status == "failed"
     return found, failed
 
 
 def shortfall(problem: Problem) -> FloatArray:
     """See `Scan.shortfall`."""
-    return np.full(len(problem), UNSETTLED)
+    return np.where((problem.users == 1) | problem.objective.convex, UNSETTLED, _SHORTFALL)
+
+
+def _attempt(problem: Problem, thorough: bool) -> Attempt:
+    from jaspd.precoding.dual.limits.solver import solve_limited  # Seldom needed.
+
+    found = solve_limited(problem, thorough)
+    return Attempt(found.precoder, found.outcome == INFEASIBLE)
