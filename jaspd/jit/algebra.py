@@ -119,13 +119,13 @@ def schur_complements(size: int, matrix: Table, out: Table, real: Table, imag: T
 
 
 @helper
-def lu_factor(first: int, size: int, matrix: Table) -> None:
-    """LU factors in place of the rows and columns from `first` on, whose pivots are positive.
+def lu_factor(first: int, size: int, matrix: Table, least: float) -> None:
+    """LU factors in place of the rows and columns from `first` on, with pivots of `least` or more.
 
     The diagonal is inverted.
     """
     for p in range(max(first, 0), size):
-        unit = matrix[p, p] = 1.0 / larger(1e-300, matrix[p, p])
+        unit = matrix[p, p] = 1.0 / larger(least, matrix[p, p])
         for i in range(p + 1, size):
             ratio = matrix[i, p] = matrix[i, p] * unit
             for j in range(p + 1, size):

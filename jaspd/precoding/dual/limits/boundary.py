@@ -120,10 +120,10 @@ def _fair_level(users: int, vector: Table, spare: Lanes, needed: Lanes) -> Lanes
             vector[TARGET, k] = where(spare > 0.0, larger(sinr, least), vector[TARGET, k])
             excess += vector[COST, k] * (vector[TARGET, k] - least)
             slope += where(sinr >= least, vector[COST, k] * (1.0 + sinr) * vector[WEIGHT, k], 0.0)
-        moving = (spare > 0.0) & (magnitude(excess) > 1e-12 * (spare + needed))
         moved = smaller(level - excess / slope, top)
+        moving = (spare > 0.0) & (magnitude(excess) > 1e-12 * (spare + needed))
         moving = moving & (magnitude(moved - level) > 1e-15 * level)
-        if not bits(moving) or _ == 29:
+        if not bits(moving):
             break
         level = where(moving, moved, level)
     return level
@@ -178,9 +178,10 @@ def approach(work: Work, saves: bool, at: int) -> bool:
     if length and not (miss <= 0.1 and gained):
         if length < _SHORTEST:
             lane[PRICE_STEPS, at] = _PRICE_STEPS
+            copy(vector, POINT, KEPT, vector.shape[1], at)
         else:
             lane[LENGTH, at] = 0.3 * length
-        move(vector, KEPT, NEXT, lane[LENGTH, at], at)
+            move(vector, KEPT, NEXT, 0.3 * length, at)
         return False
     if short or miss == np.inf or lane[PRICE_STEPS, at] >= _PRICE_STEPS:
         return True

@@ -50,9 +50,9 @@ from jaspd.precoding.dual.limits.work import (
     JOINED,
     JOINT_STEP,
     LEVEL,
+    LOAD,
     MIN_SINR,
     NOTHING,
-    OVERLOAD,
     POINT,
     PRICE_STEP,
     PROMISE,
@@ -137,6 +137,15 @@ class Answers(NamedTuple):
             np.zeros((batch, users)),
             np.full((batch, users), np.nan),
         )
+
+    def take(self, rows: IntArray) -> "Answers":
+        """A copy of some rows."""
+        return self._make(values[rows] for values in self)
+
+    def put(self, rows: IntArray, found: "Answers") -> None:
+        """Overwrite some rows."""
+        for held, values in zip(self, found, strict=True):
+            held[rows] = values
 
 
 @cache
@@ -251,7 +260,7 @@ def _keep(work: Work, winner: FloatArray, answers: Answers, at: int) -> None:
     for k in range(users):
         answers.powers[job, k] = vector[POINT, k, at] * unit
         answers.sinrs[job, k] = vector[SINR, k, at]
-        amplitude = sqrt(vector[DOWNLINK, k, at] / (1 + lane[OVERLOAD, at]))
+        amplitude = sqrt(vector[DOWNLINK, k, at] / lane[LOAD, at])
         for m in range(antennas):
             x = work.square[BASIS, antennas + k, users + m, at] * amplitude
             y = work.square[BASIS + 1, antennas + k, users + m, at] * amplitude

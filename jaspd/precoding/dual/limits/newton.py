@@ -154,7 +154,7 @@ def _solve_bounded(first: int, users: int, vector: Table, square: Table, lane: T
                 reduced[i, j] = where(tight, 0.0, matrix[i, j])
             reduced[i, i] += held[i]
             step[i] = where(tight, lowest[i], -1.0 * residual[i])
-        lu_factor(first, size, reduced)
+        lu_factor(first, size, reduced, 1e-300)
         lu_substitute(first, size, reduced, step)
 
         changed = spread(0.0)

@@ -33,16 +33,23 @@ def solve_limited(problem: Problem, thorough: bool = True) -> Answers:
     """
     problem = _with_some_noise(problem)
     batch, users, antennas = problem.channel.shape
-    best, rows = Answers.none(batch, users, antennas), np.arange(batch)
-    if problem.objective.convex:
-        powers = np.full((batch, users), 1 / users)
-        if not problem.objective.maximised:  # What each user would need alone, which is too little.
-            powers = (
-                sinr_for(problem.min_rate) / (np.abs(problem.channel) ** 2).sum(axis=2) + 1e-300
-            )
-        improve(problem, best, rows, powers[:, None])
+    best = Answers.none(batch, users, antennas)
+    if not problem.objective.convex:
+        _search(problem, best, thorough)
         return best
+    powers = np.full((batch, users), 1 / users)
+    if not problem.objective.maximised:  # What each user would need alone, which is too little.
+        powers = sinr_for(problem.min_rate) / (np.abs(problem.channel) ** 2).sum(axis=2) + 1e-300
+    improve(problem, best, np.arange(batch), powers[:, None])
+    if len(rows := np.flatnonzero(best.outcome == FAILED)):
+        _search(problem.take(rows), found := best.take(rows), thorough=False)
+        best.put(rows, found)
+    return best
 
+
+def _search(problem: Problem, best: Answers, thorough: bool) -> None:
+    """Solve from the optimum under the total limit alone, and then from other starts."""
+    users = problem.channel.shape[1]
     budget = np.minimum(allowed_together(problem), 1.0)
     total = solves_on_all_antennas(problem.with_budget(budget))
     many = users > FEW_USERS
@@ -51,23 +58,23 @@ def solve_limited(problem: Problem, thorough: bool = True) -> Answers:
     powers = np.where((relaxed.outcome == SOLVED)[:, None], relaxed.powers, 1 / users)
     rows = np.flatnonzero(relaxed.outcome != INFEASIBLE)
     improve(problem, best, rows, (powers * budget[:, None])[rows, None])
-    if users == 1:
-        return best
-
-    rows, count = np.flatnonzero(best.outcome != INFEASIBLE), MANY if thorough else _SOME
-    sets = starts.FLIPS if total.large else total.some_sets if many else starts.EVERY_SET
-    ranked = total.take(rows).starts(min(count, 2**users - 1), sets, skip_found=not thorough)
-    improve(problem, best, rows, ranked * budget[rows, None, None])
-    _while_rising(problem, best, np.flatnonzero(best.outcome == SOLVED), count)
+    single, count = users == 1 or problem.objective.convex, MANY if thorough else _SOME
+    if not single:
+        rows = np.flatnonzero(best.outcome != INFEASIBLE)
+        sets = starts.FLIPS if total.large else total.some_sets if many else starts.EVERY_SET
+        ranked = total.take(rows).starts(min(count, 2**users - 1), sets, skip_found=not thorough)
+        improve(problem, best, rows, ranked * budget[rows, None, None])
+        _while_rising(problem, best, np.flatnonzero(best.outcome == SOLVED), count)
 
     # The starts so far guess the best set of users from a model of the limits, which can mislead.
-    rows = np.flatnonzero(best.outcome != INFEASIBLE if thorough else best.outcome == FAILED)
+    wanted = (best.outcome == FAILED) | ((best.outcome == SOLVED) & thorough & (not single))
+    rows = np.flatnonzero(wanted)
     before = best.utility[rows]
     spent = np.fmin((np.abs(best.precoder[rows]) ** 2).sum(axis=(1, 2)), budget[rows])
     improve(problem, best, rows, _scattered(problem.channel[rows], spent, budget[rows]))
-    risen = (best.outcome[rows] == SOLVED) & ~(best.utility[rows] <= before * (1 + ROUGH))
-    _while_rising(problem, best, rows[risen], count)
-    return best
+    if not single:
+        risen = (best.outcome[rows] == SOLVED) & ~(best.utility[rows] <= before * (1 + ROUGH))
+        _while_rising(problem, best, rows[risen], count)
 
 
 def _with_some_noise(problem: Problem) -> Problem:
@@ -91,7 +98,7 @@ def _with_some_noise(problem: Problem) -> Problem:
 
 
 def _while_rising(problem: Problem, best: Answers, rows: IntArray, count: int) -> None:
-    """Solve from the `count` best other sets of users at the best point's prices, while that gains."""
+    """Solve from `count` other sets of users, ranked at the best prices, while that gains."""
     users = problem.channel.shape[1]
     while len(rows):
         before, prices = best.utility[rows], best.prices[rows]
@@ -157,7 +164,7 @@ def improve(
         return
     whole = len(rows) == len(problem)
     some = problem if whole else problem.take(rows)
-    found = best if whole else Answers._make(values[rows] for values in best)
+    found = best if whole else best.take(rows)
     batch, users, antennas = some.channel.shape
     arrays = (
         some.channel,
@@ -176,5 +183,4 @@ def improve(
     tasks = Tasks(OBJECTIVES.index(some.objective.name), *(np.array(a, order="C") for a in arrays))
     kernel()(tasks, workspace(users, antennas), found)
     if not whole:
-        for field, values in zip(best, found, strict=True):
-            field[rows] = values
+        best.put(rows, found)

@@ -5,9 +5,11 @@ for uplink powers x. The interference and noise I is COUPLING times the point, w
 the prices. P(SINRs, prices) is the least sum of x that will do.
 """
 
+import numpy as np
+
 from jaspd.jit.algebra import lu_factor, lu_substitute
 from jaspd.jit.compiling import helper, subroutine
-from jaspd.jit.lanes import Lanes, Table, larger, root, spread, table, where
+from jaspd.jit.lanes import Lanes, Table, larger, root, smaller, spread, table, where
 from jaspd.precoding.dual.limits.work import (
     ALLOWED,
     AWAITS,
@@ -22,6 +24,7 @@ from jaspd.precoding.dual.limits.work import (
     HESSIAN,
     INTERFERENCE,
     JOINED,
+    LOAD,
     MULTIPLIER,
     NOISE,
     NORM,
@@ -41,14 +44,16 @@ from jaspd.precoding.dual.limits.work import (
 
 #: The least price of the total, as a share of the priced limit. It keeps the noise above nothing.
 LEAST_PRICE = 1e-11
+#: With interference this far above the noise, rounding begins to spoil the Hessian.
+_DROWNED = 1e6
 
 
 @subroutine
 def evaluate(work: Work) -> None:
     """Find the receivers, SINRs and downlink of each lane's point.
 
-    OVERLOAD is the largest share by which that downlink passes a limit, and ROUNDING bounds the
-    share by which an SINR may be wrong.
+    LOAD is the factor by which that downlink must be scaled down to keep the limits, and OVERLOAD
+    bounds the share of an SINR that this costs. ROUNDING bounds the share by which one is wrong.
     """
     users, vector, square = work.users, table(work.vector), table(work.square)
     lane, size = table(work.lane), vector.shape[1]
@@ -78,18 +83,20 @@ def evaluate(work: Work) -> None:
     lane[ROUNDING] = 2e-14 * root(received * exposed)
 
     # The downlink's powers solve the transposed system.
-    lu_factor(0, users, system)
+    lu_factor(0, users, system, 1e-16)
     for k in range(users):
         value = spread(1.0)
         for j in range(k):
             value -= system[j, k] * vector[MULTIPLIER, j]
         vector[MULTIPLIER, k] = value * system[k, k]
+    quietest = spread(np.inf)
     for k in range(users - 1, -1, -1):
         value = vector[MULTIPLIER, k]
         for j in range(k + 1, users):
             value -= system[j, k] * vector[MULTIPLIER, j]
         vector[MULTIPLIER, k], vector[DOWNLINK, k] = value, value * vector[SINR, k]
         vector[COST, k] = value * vector[INTERFERENCE, k]
+        quietest = where(vector[SINR, k] > 0.0, smaller(value, quietest), quietest)
     most = spread(1.0)
     for c in range(users, size):
         used = spread(0.0)
@@ -97,7 +104,8 @@ def evaluate(work: Work) -> None:
             used += vector[DOWNLINK, k] * coupling[k, c]
         vector[USED, c] = used
         most = larger(most, used / (vector[ALLOWED, c] + vector[JOINED, c]))
-    lane[OVERLOAD] = most - 1.0
+    # A multiplier is its user's interference and noise. Where all are large, power hardly counts.
+    lane[LOAD], lane[OVERLOAD] = most, (most - 1.0) / where(quietest > _DROWNED, quietest, 1.0)
 
 
 @helper
