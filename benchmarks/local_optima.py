@@ -15,8 +15,8 @@ from scipy.optimize import minimize
 import jaspd
 from jaspd.precoding.dual.limits import solver
 from jaspd.precoding.dual.limits.kernel import Answers
-from jaspd.problem.setting import ANTENNA_LIMITS, SCHEDULING
 from jaspd.precoding.solvers import DEFAULT
+from jaspd.problem.setting import ANTENNA_LIMITS, SCHEDULING
 from jaspd.problem.subsets import Subsets
 from jaspd.selection.searches.exhaustive import EXHAUSTIVE
 from jaspd.selection.support import settings

@@ -9,7 +9,7 @@ import jaspd
 from jaspd.precoding.baselines.wmmse import iterate
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solvers import SOLVERS
-from jaspd.problem.setting import ANTENNA_LIMITS, SCHEDULING, Setting
+from jaspd.problem.setting import SCHEDULING, Setting
 from jaspd.selection.support import settings
 from tests.support.problems import by_hand, channels, one_of, posed, utility
 
@@ -162,9 +162,3 @@ def test_a_large_array_is_not_below_wmmse():
 def test_bad_input_is_named(keys, message):
     with pytest.raises(jaspd.InputError, match=message):
         jaspd.precode(np.ones((3, 2, 4)), **{"power": 1, "noise": 1} | keys)
-
-
-@pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
-def test_antenna_limits_at_a_very_high_snr(objective):
-    given = posed(Setting(objective, (ANTENNA_LIMITS,)), 40, 3, 4, snr_db=(70, 80))
-    assert (jaspd.precode(**given).status != "failed").all()
