@@ -140,12 +140,12 @@ class Answers(NamedTuple):
 
     def take(self, rows: IntArray) -> "Answers":
         """A copy of some rows."""
-        return self._make(values[rows] for values in self)
+        return Answers._make(values[rows] for values in self)
 
     def put(self, rows: IntArray, found: "Answers") -> None:
         """Overwrite some rows."""
-        for held, values in zip(self, found, strict=True):
-            held[rows] = values
+        for field in range(len(self)):
+            self[field][rows] = found[field]
 
 
 @cache

@@ -6,9 +6,18 @@ import numpy as np
 
 from jaspd.arrays import ComplexArray, FloatArray, IntArray
 from jaspd.precoding.dual import starts
+from jaspd.precoding.dual.beam_search import beam_starts
 from jaspd.precoding.dual.limits.kernel import OBJECTIVES, Answers, Tasks, kernel
 from jaspd.precoding.dual.limits.work import workspace
-from jaspd.precoding.dual.restarts import FEW_USERS, MANY, ROUGH, Solves, solves_on_all_antennas
+from jaspd.precoding.dual.restarts import (
+    FEW_USERS,
+    MANY,
+    NARROW,
+    ROUGH,
+    WIDE,
+    Solves,
+    solves_on_all_antennas,
+)
 from jaspd.precoding.jobs import FAILED, INFEASIBLE, SOLVED
 from jaspd.problem.objectives.energy_efficiency import circuit_share
 from jaspd.problem.problem import Problem
@@ -19,8 +28,10 @@ LEAST_NOISE = 1e-5
 #: A limit with no price hides what other sets of users would pay for it. So the prices at which
 #: sets are ranked are all raised by this share of their mean.
 _EVENNESS = 0.3
-#: How many sets of each ranking are solved in a scan, and how many scattered starts a label gets.
-_SOME, _SCATTERED = 6, 24
+#: How many sets of each ranking are solved at first. Minimum rates make a ranking less sure.
+_SOME, _SOME_WITH_QOS = 6, 10
+#: How many starts a thorough solve takes from no ranking.
+_SCATTERED = 24
 #: The most that a channel's error is let outweigh the noise; see `_with_some_noise`.
 _MOST_ERROR = 1e7
 
@@ -29,52 +40,44 @@ def solve_limited(problem: Problem, thorough: bool = True) -> Answers:
     """The best point that is found for each problem, none of which has padding.
 
     Args:
-        thorough: If there are local optima, use every start, and not only the first few.
+        thorough: If there are local optima, go on from the first few starts to many more.
     """
     problem = _with_some_noise(problem)
     batch, users, antennas = problem.channel.shape
-    best = Answers.none(batch, users, antennas)
-    if not problem.objective.convex:
-        _search(problem, best, thorough)
+    best, convex = Answers.none(batch, users, antennas), problem.objective.convex
+    budget, rows = np.minimum(allowed_together(problem), 1.0), np.arange(batch)
+    if convex:
+        powers = np.full((batch, users), 1 / users)
+        if not problem.objective.maximised:  # What each user would need alone, which is too little.
+            powers = sinr_for(problem.min_rate) / (np.abs(problem.channel) ** 2).sum(axis=2)
+        improve(problem, best, rows, powers[:, None] + 1e-300)
+        rows = np.flatnonzero(best.outcome == FAILED)
+    if not len(rows):
         return best
-    powers = np.full((batch, users), 1 / users)
-    if not problem.objective.maximised:  # What each user would need alone, which is too little.
-        powers = sinr_for(problem.min_rate) / (np.abs(problem.channel) ** 2).sum(axis=2) + 1e-300
-    improve(problem, best, np.arange(batch), powers[:, None])
-    if len(rows := np.flatnonzero(best.outcome == FAILED)):
-        _search(problem.take(rows), found := best.take(rows), thorough=False)
-        best.put(rows, found)
-    return best
 
+    local = users > 1 and not convex
+    for every in (False, True) if thorough and local else (False,):
+        total = solves_on_all_antennas(problem.take(rows).with_budget(budget[rows]))
+        relaxed = total.thorough() if every or not local or users > FEW_USERS else total.first()
+        possible = (relaxed.outcome != INFEASIBLE) | (best.outcome[rows] == SOLVED)
+        best.outcome[rows[~possible]] = INFEASIBLE
+        rows, total = rows[possible], total.take(np.flatnonzero(possible))
+        powers = np.where((total.best.outcome == SOLVED)[:, None], total.best.powers, 1 / users)
+        improve(problem, best, rows, (powers * budget[rows, None])[:, None])
+        if local:
+            improve(problem, best, rows, _ranked(total, every) * budget[rows, None, None])
+            _while_rising(problem, best, rows[best.outcome[rows] == SOLVED], every)
+        rows = rows[best.outcome[rows] != INFEASIBLE]
 
-def _search(problem: Problem, best: Answers, thorough: bool) -> None:
-    """Solve from the optimum under the total limit alone, and then from other starts."""
-    users = problem.channel.shape[1]
-    budget = np.minimum(allowed_together(problem), 1.0)
-    total = solves_on_all_antennas(problem.with_budget(budget))
-    many = users > FEW_USERS
-    relaxed = total.thorough() if thorough or many else total.first()
-    best.outcome[relaxed.outcome == INFEASIBLE] = INFEASIBLE
-    powers = np.where((relaxed.outcome == SOLVED)[:, None], relaxed.powers, 1 / users)
-    rows = np.flatnonzero(relaxed.outcome != INFEASIBLE)
-    improve(problem, best, rows, (powers * budget[:, None])[rows, None])
-    single, count = users == 1 or problem.objective.convex, MANY if thorough else _SOME
-    if not single:
-        rows = np.flatnonzero(best.outcome != INFEASIBLE)
-        sets = starts.FLIPS if total.large else total.some_sets if many else starts.EVERY_SET
-        ranked = total.take(rows).starts(min(count, 2**users - 1), sets, skip_found=not thorough)
-        improve(problem, best, rows, ranked * budget[rows, None, None])
-        _while_rising(problem, best, np.flatnonzero(best.outcome == SOLVED), count)
-
-    # The starts so far guess the best set of users from a model of the limits, which can mislead.
-    wanted = (best.outcome == FAILED) | ((best.outcome == SOLVED) & thorough & (not single))
-    rows = np.flatnonzero(wanted)
+    # The starts so far rank sets of users by a model of the limits, which can mislead.
+    rows = rows if thorough and local else rows[best.outcome[rows] == FAILED]
     before = best.utility[rows]
     spent = np.fmin((np.abs(best.precoder[rows]) ** 2).sum(axis=(1, 2)), budget[rows])
     improve(problem, best, rows, _scattered(problem.channel[rows], spent, budget[rows]))
-    if not single:
+    if local:
         risen = (best.outcome[rows] == SOLVED) & ~(best.utility[rows] <= before * (1 + ROUGH))
-        _while_rising(problem, best, rows[risen], count)
+        _while_rising(problem, best, rows[risen], thorough)
+    return best
 
 
 def _with_some_noise(problem: Problem) -> Problem:
@@ -97,9 +100,8 @@ def _with_some_noise(problem: Problem) -> Problem:
     )
 
 
-def _while_rising(problem: Problem, best: Answers, rows: IntArray, count: int) -> None:
-    """Solve from `count` other sets of users, ranked at the best prices, while that gains."""
-    users = problem.channel.shape[1]
+def _while_rising(problem: Problem, best: Answers, rows: IntArray, thorough: bool) -> None:
+    """Solve from other sets of users, ranked at the best point's prices, while that gains."""
     while len(rows):
         before, prices = best.utility[rows], best.prices[rows]
         prices[:, :-1] += _EVENNESS * prices[:, :-1].mean(axis=1, keepdims=True)
@@ -107,15 +109,27 @@ def _while_rising(problem: Problem, best: Answers, rows: IntArray, count: int) -
         priced = _priced(problem.take(rows), prices, best.powers[rows], sent)
         priced.best.outcome[:] = SOLVED
         priced.best.active[:] = best.sinrs[rows] <= priced.jobs.min_sinr * (1 + 1e-3) + 1e-9
-        nearby = starts.FLIPS if priced.large else starts.NEIGHBOURS
-        sets = starts.EVERY_SET if users <= FEW_USERS else nearby
-        ranked = priced.starts(min(count, 2**users - 1), sets, skip_found=True)
-        if users > FEW_USERS and count == MANY:  # The best set may be far from the one in hand.
-            found = priced.thorough()
-            optimum = np.where((found.outcome == SOLVED)[:, None], found.powers, 0.0)
-            ranked = np.concatenate([optimum[:, None], ranked], axis=1)
-        improve(problem, best, rows, ranked * sent.sum(axis=1)[:, None, None], prices)
+        powers = _ranked(priced, thorough) * sent.sum(axis=1)[:, None, None]
+        improve(problem, best, rows, powers, prices)
         rows = rows[best.utility[rows] > before * (1 + ROUGH)]
+
+
+def _ranked(solves: Solves, thorough: bool) -> FloatArray:
+    """(jobs, starts, users) powers, of the sets of users that do best under one total limit."""
+    users, with_qos = solves.jobs.channel.shape[1], solves.jobs.min_sinr.any(axis=1)
+    count = min(MANY if thorough else _SOME_WITH_QOS, 2**users - 1)
+    if users <= FEW_USERS:
+        ranked = [solves.starts(count, starts.EVERY_SET, skip_found=not thorough)]
+    elif solves.large:
+        ranked = [solves.starts(count, starts.FLIPS, skip_found=True)]
+    else:
+        ranked = [solves.starts(count, starts.NEIGHBOURS, skip_found=True)]
+        if solves.goal.rule.SPENDS_ALL:  # The best set may be far from the one in hand.
+            ranked.append(beam_starts(solves.jobs, WIDE if thorough else NARROW, count))
+    if not thorough:
+        for powers in ranked:
+            powers[~with_qos[solves.jobs.sample], _SOME:] = 0.0
+    return np.concatenate(ranked, axis=1)
 
 
 def _priced(problem: Problem, prices: FloatArray, powers: FloatArray, sent: FloatArray) -> Solves:
