@@ -49,8 +49,8 @@ from jaspd.precoding.dual.limits.work import (
 #: for its last point; or given up.
 OPENING, FIRST, TRYING, LAST, ABANDONED = range(5)
 
-#: The share by which an answer is meant to keep its limits.
-FINE = 2e-9
+#: The share by which a point may pass its limits: the first, any on the way, and the answer.
+_FIRST, _ON_THE_WAY, FINE = 0.1, 0.02, 2e-9
 #: A local solve ends when a step promises less than this share of the rate.
 _SETTLED = 2e-7
 #: Once the steps are shrinking, what is left to gain is at most this many times the next promise.
@@ -73,7 +73,7 @@ def review(work: Work, at: int) -> bool:
             sinr = vector[SINR, k, at]
             extra = sinr - vector[MIN_SINR, k, at]
             vector[RAY, k, at] = extra if extra > 1e-4 * sinr + 1e-9 * min(most, 1.0) else 0.0
-        _follow_ray(work, FIRST, 2e-2, at)
+        _follow_ray(work, FIRST, _FIRST, at)
         return False
     if stage == LAST or out_of_reach(work, at):
         return True
@@ -135,7 +135,7 @@ def _stride(work: Work, at: int) -> None:
         vector[RAY, k, at] = extra if extra > 1e-12 * (sinr + vector[BASE_SINR, k, at]) else 0.0
     if lane[CIRCUIT, at]:
         vector[ALLOWED, -1, at] = min(max(spent + share * lane[BASE_EXTRA, at], 0.1 * spent), 1.0)
-    _follow_ray(work, TRYING, min(max(0.05 * lane[PROMISE, at], FINE), 5e-3), at)
+    _follow_ray(work, TRYING, min(max(0.2 * lane[PROMISE, at], FINE), _ON_THE_WAY), at)
 
 
 @helper

@@ -15,7 +15,7 @@ from jaspd.problem.problem import Problem
 #: The most channel entries in hand at once.
 _ENTRIES = 2**17
 #: With local optima, a subset that gets few starts is seldom this far short of `precode`.
-_SHORTFALL = 0.03
+_SHORTFALL = 0.05
 
 
 def values(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaspd.arrays import ComplexArray, FloatArray, IntArray
+from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.precoding.dual import starts
 from jaspd.precoding.dual.beam_search import beam_starts
 from jaspd.precoding.dual.limits.kernel import OBJECTIVES, Answers, Tasks, kernel
@@ -21,7 +21,7 @@ from jaspd.precoding.dual.restarts import (
 from jaspd.precoding.jobs import FAILED, INFEASIBLE, SOLVED
 from jaspd.problem.objectives.energy_efficiency import circuit_share
 from jaspd.problem.problem import Problem
-from jaspd.problem.rates import sinr_for
+from jaspd.problem.rates import sinr_for, transmit_power
 
 #: A priced problem that is to be a bound keeps this share of its mean noise on every antenna.
 LEAST_NOISE = 1e-5
@@ -42,42 +42,87 @@ def solve_limited(problem: Problem, thorough: bool = True) -> Answers:
     Args:
         thorough: If there are local optima, go on from the first few starts to many more.
     """
-    problem = _with_some_noise(problem)
-    batch, users, antennas = problem.channel.shape
-    best, convex = Answers.none(batch, users, antennas), problem.objective.convex
-    budget, rows = np.minimum(allowed_together(problem), 1.0), np.arange(batch)
-    if convex:
+    search = _Search(problem := _with_some_noise(problem))
+    (batch, users, _), best = problem.channel.shape, search.best
+    if problem.objective.convex:
         powers = np.full((batch, users), 1 / users)
         if not problem.objective.maximised:  # What each user would need alone, which is too little.
             powers = sinr_for(problem.min_rate) / (np.abs(problem.channel) ** 2).sum(axis=2)
-        improve(problem, best, rows, powers[:, None] + 1e-300)
-        rows = np.flatnonzero(best.outcome == FAILED)
-    if not len(rows):
-        return best
+        improve(problem, best, np.arange(batch), powers[:, None] + 1e-300)
+    search.from_total_limit(best.outcome == FAILED, thorough=False)
+    if thorough and search.has_local_optima:
+        search.from_total_limit(best.outcome != INFEASIBLE, thorough=True)
+        search.from_scattered(best.outcome != INFEASIBLE, thorough=True)
+    else:
+        search.from_scattered(best.outcome == FAILED, thorough=False)
+    return best
 
-    local = users > 1 and not convex
-    for every in (False, True) if thorough and local else (False,):
-        total = solves_on_all_antennas(problem.take(rows).with_budget(budget[rows]))
-        relaxed = total.thorough() if every or not local or users > FEW_USERS else total.first()
+
+class _Search:
+    """Rounds of starts for the `chosen` among some problems, each improving on `best`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.best = Answers.none(*problem.channel.shape)
+        self.has_local_optima = problem.channel.shape[1] > 1 and not problem.objective.convex
+        self._problem, self._budget = problem, np.minimum(allowed_together(problem), 1.0)
+        self._tried: list[BoolArray] = []
+
+    def from_total_limit(self, chosen: BoolArray, thorough: bool) -> None:
+        """Start from the optimum under the total limit alone, and from its best sets of users."""
+        if not len(rows := np.flatnonzero(chosen)):
+            return
+        problem, best, users = self._problem, self.best, self._problem.channel.shape[1]
+        total = solves_on_all_antennas(problem.take(rows).with_budget(self._budget[rows]))
+        quick = self.has_local_optima and not thorough and users <= FEW_USERS
+        relaxed = total.first() if quick else total.thorough()
         possible = (relaxed.outcome != INFEASIBLE) | (best.outcome[rows] == SOLVED)
         best.outcome[rows[~possible]] = INFEASIBLE
         rows, total = rows[possible], total.take(np.flatnonzero(possible))
         powers = np.where((total.best.outcome == SOLVED)[:, None], total.best.powers, 1 / users)
-        improve(problem, best, rows, (powers * budget[rows, None])[:, None])
-        if local:
-            improve(problem, best, rows, _ranked(total, every) * budget[rows, None, None])
-            _while_rising(problem, best, rows[best.outcome[rows] == SOLVED], every)
-        rows = rows[best.outcome[rows] != INFEASIBLE]
+        budget = self._budget[rows, None, None]
+        improve(problem, best, rows, powers[:, None] * budget)
+        if self.has_local_optima:
+            improve(problem, best, rows, self._untried(rows, _ranked(total, thorough)) * budget)
+            self._while_rising(rows[best.outcome[rows] == SOLVED], thorough)
 
-    # The starts so far rank sets of users by a model of the limits, which can mislead.
-    rows = rows if thorough and local else rows[best.outcome[rows] == FAILED]
-    before = best.utility[rows]
-    spent = np.fmin((np.abs(best.precoder[rows]) ** 2).sum(axis=(1, 2)), budget[rows])
-    improve(problem, best, rows, _scattered(problem.channel[rows], spent, budget[rows]))
-    if local:
-        risen = (best.outcome[rows] == SOLVED) & ~(best.utility[rows] <= before * (1 + ROUGH))
-        _while_rising(problem, best, rows[risen], thorough)
-    return best
+    def from_scattered(self, chosen: BoolArray, thorough: bool) -> None:
+        """Start from a fixed pattern. A ranking rests on a model of the limits, and can mislead."""
+        if not len(rows := np.flatnonzero(chosen)):
+            return
+        problem, best, budget = self._problem, self.best, self._budget[rows]
+        before, spent = best.utility[rows], np.fmin(transmit_power(best.precoder[rows]), budget)
+        improve(problem, best, rows, _scattered(problem.channel[rows], spent, budget))
+        if self.has_local_optima:
+            risen = (best.outcome[rows] == SOLVED) & ~(best.utility[rows] <= before * (1 + ROUGH))
+            self._while_rising(rows[risen], thorough)
+
+    def _while_rising(self, rows: IntArray, thorough: bool) -> None:
+        """Start from other sets of users, ranked at the best point's prices, while that gains."""
+        problem, best = self._problem, self.best
+        while len(rows):
+            before, prices = best.utility[rows], best.prices[rows]
+            prices[:, :-1] += _EVENNESS * prices[:, :-1].mean(axis=1, keepdims=True)
+            sent = (np.abs(best.precoder[rows]) ** 2).sum(axis=2)
+            priced = _priced(problem.take(rows), prices, best.powers[rows], sent)
+            priced.best.outcome[:] = SOLVED
+            priced.best.active[:] = best.sinrs[rows] <= priced.jobs.min_sinr * (1 + 1e-3) + 1e-9
+            powers = self._untried(rows, _ranked(priced, thorough))
+            improve(problem, best, rows, powers * sent.sum(axis=1)[:, None, None], prices)
+            rows = rows[best.utility[rows] > before * (1 + ROUGH)]
+
+    def _untried(self, rows: IntArray, powers: FloatArray) -> FloatArray:
+        """The starts, less those whose set of users was in an earlier round.
+
+        With minimum rates, a start's powers do not tell its set, so all are kept.
+        """
+        served = powers > 1e-9 * powers.max(axis=2, keepdims=True)
+        no_qos = ~self._problem.min_rate[rows].any(axis=1, keepdims=True)
+        for earlier in self._tried:
+            again = (served[:, :, None] == earlier[rows, None]).all(axis=3).any(axis=2)
+            powers[again & no_qos] = 0.0
+        self._tried.append(np.zeros((len(self._problem), *served.shape[1:]), dtype=bool))
+        self._tried[-1][rows] = served
+        return powers
 
 
 def _with_some_noise(problem: Problem) -> Problem:
@@ -100,20 +145,6 @@ def _with_some_noise(problem: Problem) -> Problem:
     )
 
 
-def _while_rising(problem: Problem, best: Answers, rows: IntArray, thorough: bool) -> None:
-    """Solve from other sets of users, ranked at the best point's prices, while that gains."""
-    while len(rows):
-        before, prices = best.utility[rows], best.prices[rows]
-        prices[:, :-1] += _EVENNESS * prices[:, :-1].mean(axis=1, keepdims=True)
-        sent = (np.abs(best.precoder[rows]) ** 2).sum(axis=2)
-        priced = _priced(problem.take(rows), prices, best.powers[rows], sent)
-        priced.best.outcome[:] = SOLVED
-        priced.best.active[:] = best.sinrs[rows] <= priced.jobs.min_sinr * (1 + 1e-3) + 1e-9
-        powers = _ranked(priced, thorough) * sent.sum(axis=1)[:, None, None]
-        improve(problem, best, rows, powers, prices)
-        rows = rows[best.utility[rows] > before * (1 + ROUGH)]
-
-
 def _ranked(solves: Solves, thorough: bool) -> FloatArray:
     """(jobs, starts, users) powers, of the sets of users that do best under one total limit."""
     users, with_qos = solves.jobs.channel.shape[1], solves.jobs.min_sinr.any(axis=1)
@@ -129,7 +160,8 @@ def _ranked(solves: Solves, thorough: bool) -> FloatArray:
     if not thorough:
         for powers in ranked:
             powers[~with_qos[solves.jobs.sample], _SOME:] = 0.0
-    return np.concatenate(ranked, axis=1)
+    powers = np.concatenate(ranked, axis=1)
+    return np.where(powers[:, :, :1] > 0, powers, 0.0)  # What follows a zero may be anything.
 
 
 def _priced(problem: Problem, prices: FloatArray, powers: FloatArray, sent: FloatArray) -> Solves:

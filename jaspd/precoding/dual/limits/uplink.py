@@ -9,7 +9,7 @@ import numpy as np
 
 from jaspd.jit.algebra import lu_factor, lu_substitute
 from jaspd.jit.compiling import helper, subroutine
-from jaspd.jit.lanes import Lanes, Table, larger, root, smaller, spread, table, where
+from jaspd.jit.lanes import Lanes, Table, bits, larger, root, smaller, spread, table, where
 from jaspd.precoding.dual.limits.work import (
     ALLOWED,
     AWAITS,
@@ -256,7 +256,10 @@ def _curvature(users: int, vector: Table, square: Table) -> None:
         for c in range(users, total):
             value += out[i, c]
         out[i, total] = out[total, i] = value
-    for _ in range(2):
+    shared = spread(0.0)
+    for i in range(total):
+        shared += vector[CSI_ERROR if i < users else JOINED, i]
+    for _ in range(2 if bits(shared > 0.0) else 0):
         for i in range(total + 1):
             _gather(users, vector, out[i])
         for i in range(total + 1):
@@ -267,8 +270,8 @@ def _curvature(users: int, vector: Table, square: Table) -> None:
 @helper
 def _inner(real: Table, imag: Table, first: int, last: int, i: int, j: int) -> tuple[Lanes, Lanes]:
     """The sum, over some rows of a complex matrix, of entry i times the conjugate of entry j."""
-    x = y = spread(0.0)
+    a = b = c = d = spread(0.0)
     for p in range(max(first, 0), last):
-        x += real[p, i] * real[p, j] + imag[p, i] * imag[p, j]
-        y += imag[p, i] * real[p, j] - real[p, i] * imag[p, j]
-    return x, y
+        a, b = a + real[p, i] * real[p, j], b + imag[p, i] * imag[p, j]
+        c, d = c + imag[p, i] * real[p, j], d + real[p, i] * imag[p, j]
+    return a + b, c - d
