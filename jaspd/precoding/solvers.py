@@ -48,7 +48,8 @@ def _dual_starts(users: int) -> int:
 
 def _dual_cost(setting: Setting) -> Cost | None:
     if ANTENNA_LIMITS in setting.features:
-        return Cost(0.0, 2e-5 if OBJECTIVES[setting.objective].convex else 1.5e-4, 3)
+        convex = OBJECTIVES[setting.objective].convex
+        return Cost(0.0, 1.2e-5, 1.7) if convex else Cost(0.0, 1.5e-4, 2.2)
     return None if setting.objective == SUM_RATE.name else Cost(1.8e-7, 6.6e-7, 2.6)
 
 
