@@ -40,10 +40,22 @@ def searches():
     cell_free = {"objective": "max-min", "antenna_power": np.full(8, 2.0), "group_size": 2}
     eighths = {"antenna_power": np.full(12, 10 / 8)}
     uneven = {"antenna_power": np.geomspace(0.3, 2, 16)}
+    sizes = {"antennas": 16, "access_points": 8, "rf_chains": 8, "users": 6, "samples": 2}
+    recipe = jaspd.draw("cell-free", **sizes).arguments()
+    drawn = recipe.pop("channel")
+
+    def as_drawn(channel):
+        count = len(channel)
+        by_sample = {
+            key: recipe[key][:count] for key in ("power", "noise", "min_rate", "weights", "users")
+        }
+        return jaspd.subset_rates(channel, 8, **recipe | by_sample)
+
     calls = {
         "select, N = 12, K = 8": (partial(select, **eighths), rayleigh(4, 8, 12)),
         "subset_rates, N = 12, K = 8": (partial(every_subset, **eighths), rayleigh(1, 8, 12)),
         "subset_rates, cell-free": (partial(every_subset, **cell_free), rayleigh(1, 6, 16)),
+        "subset_rates, with pathloss": (as_drawn, drawn),
         "select, cell-free": (partial(select, **cell_free), rayleigh(2, 6, 16)),
         "select, N = 16, K = 4, uneven": (partial(select, **uneven), rayleigh(1, 4, 16)),
     }

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from jaspd.arrays import BoolArray, FloatArray, IntArray, chunks
-from jaspd.precoding.jobs import INFEASIBLE
+from jaspd.precoding.dual.restarts import separated
+from jaspd.precoding.jobs import INFEASIBLE, Jobs
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solver import UNSETTLED, Attempt
 from jaspd.precoding.solvers import DEFAULT
@@ -16,6 +17,8 @@ from jaspd.problem.problem import Problem
 _ENTRIES = 2**17
 #: With local optima, a subset that gets few starts is seldom this far short of `precode`.
 _SHORTFALL = 0.05
+#: The same for up to four `separated` users, most of whose sets are among those few starts.
+_SHORTFALL_APART = 0.005
 
 
 def values(
@@ -37,7 +40,12 @@ def values(
 
 def shortfall(problem: Problem) -> FloatArray:
     """See `Scan.shortfall`."""
-    return np.where((problem.users == 1) | problem.objective.convex, UNSETTLED, _SHORTFALL)
+    share = np.full(len(problem), UNSETTLED)
+    for group, part in problem.by_users():
+        if (users := part.users[0]) > 1 and not problem.objective.convex:
+            apart = separated(Jobs.of(part, group[None], group, group)) & (users <= 4)
+            share[group] = np.where(apart, _SHORTFALL_APART, _SHORTFALL)
+    return share
 
 
 def _attempt(problem: Problem, thorough: bool) -> Attempt:
