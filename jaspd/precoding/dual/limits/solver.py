@@ -30,6 +30,8 @@ LEAST_NOISE = 1e-5
 _EVENNESS = 0.3
 #: How many sets of each ranking are solved at first. Minimum rates make a ranking less sure.
 _SOME, _SOME_WITH_QOS = 6, 10
+#: Of those, a set is passed over if its first powers reach less than this share of the best rate.
+_PROMISING = 0.9
 #: How many starts a thorough solve takes from no ranking.
 _SCATTERED = 24
 #: The most that a channel's error is let outweigh the noise; see `_with_some_noise`.
@@ -82,7 +84,7 @@ class _Search:
         budget = self._budget[rows, None, None]
         improve(problem, best, rows, powers[:, None] * budget)
         if self.has_local_optima:
-            improve(problem, best, rows, self._untried(rows, _ranked(total, thorough)) * budget)
+            improve(problem, best, rows, self._starts(rows, total, thorough) * budget)
             self._while_rising(rows[best.outcome[rows] == SOLVED], thorough)
 
     def from_scattered(self, chosen: BoolArray, thorough: bool) -> None:
@@ -106,9 +108,17 @@ class _Search:
             priced = _priced(problem.take(rows), prices, best.powers[rows], sent)
             priced.best.outcome[:] = SOLVED
             priced.best.active[:] = best.sinrs[rows] <= priced.jobs.min_sinr * (1 + 1e-3) + 1e-9
-            powers = self._untried(rows, _ranked(priced, thorough))
+            powers = self._starts(rows, priced, thorough)
             improve(problem, best, rows, powers * sent.sum(axis=1)[:, None, None], prices)
             rows = rows[best.utility[rows] > before * (1 + ROUGH)]
+
+    def _starts(self, rows: IntArray, solves: Solves, thorough: bool) -> FloatArray:
+        """The sets of users to try next, ranked by the `solves` of those rows."""
+        powers = _ranked(solves, thorough)
+        if not thorough:
+            rates = (self._problem.weights[rows] * np.log2(1 + self.best.sinrs[rows])).sum(axis=1)
+            powers = _promising(solves, powers, rates)
+        return self._untried(rows, powers)
 
     def _untried(self, rows: IntArray, powers: FloatArray) -> FloatArray:
         """The starts, less those whose set of users was in an earlier round.
@@ -162,6 +172,20 @@ def _ranked(solves: Solves, thorough: bool) -> FloatArray:
             powers[~with_qos[solves.jobs.sample], _SOME:] = 0.0
     powers = np.concatenate(ranked, axis=1)
     return np.where(powers[:, :, :1] > 0, powers, 0.0)  # What follows a zero may be anything.
+
+
+def _promising(solves: Solves, powers: FloatArray, rates: FloatArray) -> FloatArray:
+    """The starts, less those whose sum rate under one total limit is far below (jobs,) `rates`."""
+    jobs, (job, place) = solves.jobs, np.nonzero(powers[:, :, 0])
+    channel = jobs.channels()
+    gram, amplitudes = (channel @ channel.conj().swapaxes(1, 2))[job], np.sqrt(powers[job, place])
+    heard, eye = gram * amplitudes[:, None] * amplitudes[:, :, None], np.eye(gram.shape[1])
+    # The ridge keeps the matrix regular at any SNR, and can only raise a rate.
+    errors = np.linalg.inv(heard + eye * (1 + 1e-12 * heard.real)).diagonal(0, 1, 2)
+    first = -(jobs.weights[jobs.sample[job]] * np.log2(np.abs(errors))).sum(axis=1)
+    poor = first < _PROMISING * rates[job]
+    powers[job[poor], place[poor]] = 0.0
+    return powers
 
 
 def _priced(problem: Problem, prices: FloatArray, powers: FloatArray, sent: FloatArray) -> Solves:
