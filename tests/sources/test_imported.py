@@ -6,7 +6,6 @@ from itertools import combinations
 import h5py
 import numpy as np
 import pytest
-from tests.channel_files.test_files import SAME_AS_CLEAN
 
 import jaspd
 from jaspd import InputError, RunError
@@ -15,6 +14,7 @@ from jaspd.recipe.reading import read_recipe
 from jaspd.sources import leaks
 from jaspd.sources.opening import open_source
 from jaspd.store.splits import split_numbers
+from tests.channel_files.test_files import SAME_AS_CLEAN
 
 AXES = "sample,user,antenna"
 VARIED = {"samples": 150, "shard_rows": 40, "qos_mbps": "1:3", "weights": "1:2", "seed": 5}

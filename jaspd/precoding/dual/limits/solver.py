@@ -115,7 +115,8 @@ class _Search:
     def _starts(self, rows: IntArray, solves: Solves, thorough: bool) -> FloatArray:
         """The sets of users to try next, ranked by the `solves` of those rows."""
         powers = _ranked(solves, thorough)
-        if not thorough:
+        # A set with a lower rate may be the more efficient one.
+        if not (thorough or self._problem.objective.counts_circuits):
             rates = (self._problem.weights[rows] * np.log2(1 + self.best.sinrs[rows])).sum(axis=1)
             powers = _promising(solves, powers, rates)
         return self._untried(rows, powers)
