@@ -3,14 +3,13 @@
     PYTHONPATH=. python benchmarks/local_optima.py [--samples 500] [--starts 64] [--seed 0]
 
 The random starts use the same local solver, and can miss the optimum too. So each count is a floor.
-With `--slsqp 20`, scipy also optimises the precoder itself, from that many starts.
+With `--spare 2`, it judges `select` among two more antennas, by such starts on every subset.
 """
 
 import argparse
 from itertools import combinations, product
 
 import numpy as np
-from scipy.optimize import minimize
 
 import jaspd
 from jaspd.precoding.dual.limits import solver
@@ -70,40 +69,14 @@ def best_of_random_starts(problem, starts, random):
     return best
 
 
-def best_of_slsqp(problem, starts, random):
-    """(batch,) values, by a solver that shares nothing with `dual`. Every antenna has a limit."""
-    (_, users, antennas), best = problem.channel.shape, np.zeros(len(problem))
-    for row, _ in product(range(len(problem)), range(starts)):
-        one, limits = problem.take(np.array([row])), problem.antenna_power[row]
-
-        def precoder(x, limits=limits):
-            return x.view(complex).reshape(1, antennas, users) * np.sqrt(limits)[:, None]
-
-        def slack(x, one=one, limits=limits):
-            each = (abs(precoder(x)[0]) ** 2).sum(axis=1)
-            rates = one.measure(precoder(x)).user_rates[0] - one.min_rate[0]
-            return np.r_[rates[one.min_rate[0] > 0], 1 - each / limits, 1 - each.sum()]
-
-        def loss(x, one=one):
-            return -np.log(one.measure(precoder(x)).value[0] + 1e-300)
-
-        x = random.normal(size=2 * antennas * users) / np.sqrt(2 * users)
-        x = minimize(loss, x, method="SLSQP", constraints={"type": "ineq", "fun": slack}).x
-        if (measured := one.measure(precoder(x))).feasible[0]:
-            best[row] = max(best[row], measured.value[0])
-    return best
-
-
 def shortfalls(objective, hard, spare, options):
     """Of each feasible problem, as a share of the best found; 1 where `dual` has no answer."""
     random, shares = np.random.default_rng(options.seed), []
-    judge, starts = best_of_random_starts, options.starts
-    if options.slsqp:
-        judge, starts = best_of_slsqp, options.slsqp
     samples = -(-options.samples // 20) if spare else options.samples
     for problem, chains in draws(objective, hard, samples, random, spare, options.users):
         subsets = combinations(range(chains + spare), chains)
-        best = np.max([judge(problem.restrict(s), starts, random) for s in subsets], axis=0)
+        each = [best_of_random_starts(problem.restrict(s), options.starts, random) for s in subsets]
+        best = np.max(each, axis=0)
         ours = EXHAUSTIVE.run(problem, Subsets(chains + spare, chains), DEFAULT, 1).best
         value, failed = np.nan_to_num(ours.value), ours.status == "failed"
         feasible = (best > 0) | (value > 0) | failed
@@ -113,7 +86,7 @@ def shortfalls(objective, hard, spare, options):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag, default in (("--samples", 500), ("--starts", 64), ("--seed", 0), ("--slsqp", 0)):
+    for flag, default in (("--samples", 500), ("--starts", 64), ("--seed", 0)):
         parser.add_argument(flag, type=int, default=default)
     parser.add_argument("--users", type=int, default=10, help="the most")
     parser.add_argument("--spare", type=int, default=0, help="select from so many more antennas")
