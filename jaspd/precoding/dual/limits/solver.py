@@ -1,6 +1,7 @@
 """Where the solves under antenna limits start."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -66,8 +67,12 @@ class _Search:
     def __init__(self, problem: Problem) -> None:
         self.best = Answers.none(*problem.channel.shape)
         self.has_local_optima = problem.channel.shape[1] > 1 and not problem.objective.convex
-        self._problem, self._budget = problem, np.minimum(allowed_together(problem), 1.0)
+        self._problem = problem
         self._tried: list[BoolArray] = []
+
+    @cached_property
+    def _budget(self) -> FloatArray:
+        return np.minimum(allowed_together(self._problem), 1.0)
 
     def from_total_limit(self, chosen: BoolArray, thorough: bool) -> None:
         """Start from the optimum under the total limit alone, and from its best sets of users."""
@@ -176,8 +181,12 @@ def _ranked(solves: Solves, thorough: bool) -> FloatArray:
 
 
 def _promising(solves: Solves, powers: FloatArray, rates: FloatArray) -> FloatArray:
-    """The starts, less those whose sum rate under one total limit is far below (jobs,) `rates`."""
-    jobs, (job, place) = solves.jobs, np.nonzero(powers[:, :, 0])
+    """The starts, less those whose sum rate under one total limit is far below (jobs,) `rates`.
+
+    With no minimum rates the best sets are all close, so their rates are not worked out.
+    """
+    jobs = solves.jobs
+    job, place = np.nonzero(powers[:, :, 0] * jobs.min_sinr.any(axis=1)[jobs.sample, None])
     channel = jobs.channels()
     gram, amplitudes = (channel @ channel.conj().swapaxes(1, 2))[job], np.sqrt(powers[job, place])
     heard, eye = gram * amplitudes[:, None] * amplitudes[:, :, None], np.eye(gram.shape[1])
