@@ -163,7 +163,7 @@ def _with_some_noise(problem: Problem) -> Problem:
 
 def _ranked(solves: Solves, thorough: bool) -> FloatArray:
     """(jobs, starts, users) powers, of the sets of users that do best under one total limit."""
-    users, with_qos = solves.jobs.channel.shape[1], solves.jobs.min_sinr.any(axis=1)
+    users, with_qos = solves.jobs.channel.shape[1], solves.jobs.min_sinr.max(axis=1) > 0
     count = min(MANY if thorough else _SOME_WITH_QOS, 2**users - 1)
     if users <= FEW_USERS:
         ranked = [solves.starts(count, starts.EVERY_SET, skip_found=not thorough)]
@@ -186,7 +186,7 @@ def _promising(solves: Solves, powers: FloatArray, rates: FloatArray) -> FloatAr
     With no minimum rates the best sets are all close, so their rates are not worked out.
     """
     jobs = solves.jobs
-    job, place = np.nonzero(powers[:, :, 0] * jobs.min_sinr.any(axis=1)[jobs.sample, None])
+    job, place = np.nonzero(powers[:, :, 0] * (jobs.min_sinr.max(axis=1) > 0)[jobs.sample, None])
     channel = jobs.channels()
     gram, amplitudes = (channel @ channel.conj().swapaxes(1, 2))[job], np.sqrt(powers[job, place])
     heard, eye = gram * amplitudes[:, None] * amplitudes[:, :, None], np.eye(gram.shape[1])
