@@ -18,8 +18,8 @@ from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.setting import ANTENNA_LIMITS, SCHEDULING
 from jaspd.problem.subsets import Subsets
 from jaspd.selection.searches.exhaustive import EXHAUSTIVE
-from jaspd.selection.support import settings
 from tests.support.problems import posed
+from tools.support import settings
 
 
 def harder(given, random):

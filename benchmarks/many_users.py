@@ -74,8 +74,8 @@ def shortfalls(family, samples, starts, seed):
     channel = random.normal(size=(samples, users, antennas, 2)) @ [1, 1j] / np.sqrt(2)
     channel = channel @ np.linalg.cholesky(correlation ** abs(apart - apart[:, None])).T
     channel *= 10 ** (random.uniform(10, 25, (samples, 1, 1)) / 20)
-    goal = {"objective": "energy-efficiency", "circuit_power": circuit} if circuit else {}
-    ours = jaspd.select(channel, chains, power=1, noise=1, **goal).value
+    keywords = {"objective": "energy-efficiency", "circuit_power": circuit} if circuit else {}
+    ours = jaspd.select(channel, chains, power=1, noise=1, **keywords).value
     return 1 - ours / [best_of_random_starts(h, chains, circuit, starts, random) for h in channel]
 
 

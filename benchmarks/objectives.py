@@ -27,8 +27,8 @@ from jaspd.precoding.precode import solve
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.setting import SCHEDULING
 from jaspd.recipe.reading import read_recipe
-from jaspd.selection.support import settings
 from tests.support.problems import posed, utility
+from tools.support import settings
 
 LINK = {"power": 100.0, "noise": 1.0}
 OBJECTIVES = {

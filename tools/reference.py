@@ -19,8 +19,8 @@ from jaspd.cli import app
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import read_recipe
 from jaspd.recipe.values import Span
-from jaspd.selection.support import support_table
 from jaspd.store.columns import COLUMNS, Column
+from tools.support import support_table
 
 ROOT = Path(__file__).parents[1]
 _MARKED = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)

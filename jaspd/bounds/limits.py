@@ -33,7 +33,7 @@ def may_reach(
         problem, rates = as_feasibility(problem, thresholds), np.zeros(len(problem))
     for run in chunks(len(rows), _ENTRIES // (problem.channel.shape[1] * antennas.shape[1])):
         pairs, needed = problem.take(rows[run], antennas[run]), rates[rows[run]]
-        if problem.objective.counts_circuits:
+        if problem.circuit_power is not None:
             alive[run] = _may_pay(pairs, needed)
         else:
             alive[run] = ~(_rate_bounds(pairs, needed) < needed)

@@ -12,8 +12,8 @@ from jaspd.bounds.limits import may_reach
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.setting import ANTENNA_LIMITS, ESTIMATED, SCHEDULING, Setting
-from jaspd.selection.support import settings
 from tests.support.problems import by_hand, one_of, posed, utility
+from tools.support import settings
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,8 +10,8 @@ from jaspd.precoding.baselines.wmmse import iterate
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.setting import SCHEDULING, Setting
-from jaspd.selection.support import settings
 from tests.support.problems import by_hand, channels, one_of, posed, utility
+from tools.support import settings
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -14,8 +14,8 @@ from jaspd.problem.setting import SCHEDULING
 from jaspd.problem.subsets import Subsets
 from jaspd.selection.proof import bound_optimum
 from jaspd.selection.proofs.incumbent import Incumbent
-from jaspd.selection.support import settings
 from tests.support.problems import posed, utility
+from tools.support import settings
 
 each_setting = pytest.mark.parametrize("setting", settings(), ids=str)
 

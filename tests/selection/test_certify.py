@@ -104,8 +104,8 @@ def test_improves_on_a_poor_start(monkeypatch, min_rate):
 
 def test_less_effort_gives_wider_bounds_and_says_so():
     channel = rayleigh(0, 6, 6, snr_db=0)
-    found = [jaspd.certify(channel, **UNIT, gap=1e-3, effort=e) for e in (0, 11, 100, 10**30)]
-    assert [int(f.boxes) for f in found[:3]] == [0, 10, 100]
+    found = [jaspd.certify(channel, **UNIT, gap=1e-3, effort=e) for e in (0, 201, 400, 10**30)]
+    assert [int(f.boxes) for f in found[:3]] == [0, 200, 400]
     assert [bool(f.reached) for f in found] == [False, False, False, True]
     assert (np.diff([f.upper for f in found]) < 0).all()
 

@@ -12,8 +12,8 @@ from jaspd.problem.setting import SCHEDULING
 from jaspd.selection.proof import reaches_gap
 from jaspd.selection.searches import SEARCHES
 from jaspd.selection.selectors.baselines import BASELINES
-from jaspd.selection.support import settings
 from tests.support.problems import by_hand, on_all_antennas, one_of, posed, utility
+from tools.support import settings
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -16,8 +16,8 @@ from jaspd.selection.proofs import by_power, convex, priced
 from jaspd.selection.proofs.incumbent import Incumbent
 from jaspd.selection.searches import exchanges, exhaustive
 from jaspd.selection.selectors.mmse import equal_power_rates
-from jaspd.selection.support import settings
 from tests.support.problems import by_hand, on_all_antennas, posed, utility
+from tools.support import settings
 
 pytestmark = pytest.mark.filterwarnings("error")
 

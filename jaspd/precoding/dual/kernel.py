@@ -131,13 +131,13 @@ def _compiled(constant_size: int, rule: Any, cached: bool) -> Any:
                     at, sample = trailing_zeros(~busy), unsigned(job_sample[job])
                     antennas = subsets[unsigned(job_subset[job])]
                     sum_terms(size, channel, sample, antennas, terms, term_sample)
-                    goal = min_sinr[sample], weights[sample]
-                    if _load(size, summed, goal[0], goal[1], gram, user, lane, at):
+                    demands = min_sinr[sample], weights[sample]
+                    if _load(size, summed, demands[0], demands[1], gram, user, lane, at):
                         for k in range(size):
                             user[NEXT_POWER, k, at] = start[k]
                         if saves_power:
                             _load_spending(size, costs[sample], user, lane, at)
-                        rule.begin(size, gram, goal[1], user, lane, at, slack == np.inf)
+                        rule.begin(size, gram, demands[1], user, lane, at, slack == np.inf)
                         lane[_JOB, at], lane[STEPS, at] = job, first_step
                         busy |= 1 << at
                     else:

@@ -12,7 +12,7 @@ from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.jit.lanes import LANES, room
 from jaspd.precoding.dual import downlink, kernel, starts
 from jaspd.precoding.dual.beam_search import beam_starts
-from jaspd.precoding.dual.goal import HIGHEST_RATE, Goal, jobs_and_goal
+from jaspd.precoding.dual.objective import HIGHEST_RATE, KernelObjective, jobs_and_objective
 from jaspd.precoding.dual.step import UNDAMPED_STEPS
 from jaspd.precoding.jobs import FAILED, SOLVED, Jobs
 from jaspd.precoding.zf import zero_force
@@ -75,7 +75,7 @@ class Solves:
     The jobs' arrays may be filled anew between calls of `first`, which then allocate nothing.
     """
 
-    def __init__(self, jobs: Jobs, goal: Goal = HIGHEST_RATE) -> None:
+    def __init__(self, jobs: Jobs, objective: KernelObjective = HIGHEST_RATE) -> None:
         count, (_, users, antennas) = len(jobs.sample), jobs.channel.shape
         self.jobs, self._users = Jobs._make(map(np.ascontiguousarray, jobs)), users
         self.best = LocalOptima(
@@ -84,7 +84,7 @@ class Solves:
             np.empty((count, users)),
             np.empty((count, users), dtype=bool),
         )
-        self.goal, self._kernel = goal, kernel.compiled(users, goal.rule)
+        self.objective, self._kernel = objective, kernel.compiled(users, objective.rule)
         self._equal, self._room = _shared(users, antennas)
 
     @cached_property
@@ -95,7 +95,7 @@ class Solves:
 
     def take(self, index: IntArray) -> "Solves":
         """Some of the jobs, with a copy of what was found for them."""
-        some = Solves(self.jobs.take(index), self.goal)
+        some = Solves(self.jobs.take(index), self.objective)
         some.best = LocalOptima._make(values[index] for values in self.best)
         return some
 
@@ -104,7 +104,7 @@ class Solves:
         first_step = UNDAMPED_STEPS * damped
         self._kernel(
             *self.jobs,
-            self.goal.costs,
+            self.objective.costs,
             powers,
             tolerance,
             first_step,
@@ -115,7 +115,9 @@ class Solves:
 
     def first(self) -> LocalOptima:
         """Forget all that was found, and solve from equal powers."""
-        self.solve(self._equal, FINE if self.goal.convex else ROUGH, damped=False, slack=np.inf)
+        self.solve(
+            self._equal, FINE if self.objective.convex else ROUGH, damped=False, slack=np.inf
+        )
         return self.best
 
     def starts(
@@ -127,7 +129,7 @@ class Solves:
             more: Where power is saved, they spend this many times what the best point does.
         """
         powers, best = np.empty((len(self.jobs.sample), count, self._users)), self.best
-        found = self.goal.costs, best.outcome, best.powers, best.active
+        found = self.objective.costs, best.outcome, best.powers, best.active
         starts.kernel()(*self.jobs, *found, more, skip_found, sets, powers, *self._room)
         return powers
 
@@ -139,7 +141,7 @@ class Solves:
             powers = self.starts(count, sets, skip_found=skip_found)
             self.solve(powers, ROUGH, damped=True, slack=0.0)
             if not skip_found and self._crowded is not None:
-                if not self.goal.rule.SPENDS_ALL:
+                if not self.objective.rule.SPENDS_ALL:
                     # The minimum rates may take all that is spent, and leave none to try others.
                     powers = self.starts(count, sets, more=10.0)
                 # Long steps can reach an optimum that is near no start.
@@ -169,7 +171,7 @@ class Solves:
     def thorough(self) -> LocalOptima:
         """Each job's best local optimum, to the fine tolerance."""
         self.first()
-        if self.goal.convex:
+        if self.objective.convex:
             self._improve(self.best.outcome == FAILED, Solves._again_with_care)
             return self.best
         if self._users <= FEW_USERS:
@@ -256,27 +258,30 @@ class Solves:
     def _at_spent_power(self) -> tuple[Jobs, FloatArray | None]:
         """The jobs as if the share that each has spent were its whole budget, and those shares."""
         jobs, best = self.jobs, self.best
-        if self.goal.rule.SPENDS_ALL:
+        if self.objective.rule.SPENDS_ALL:
             return jobs, None
         spent, solved = np.ones(len(jobs.sample)), best.outcome == SOLVED
         spent[solved] = np.minimum(best.powers[solved].sum(axis=1), 1.0)
-        share, shares = spent[:, None], self.goal.costs[jobs.sample, :-1]
+        share, shares = spent[:, None], self.objective.costs[jobs.sample, :-1]
         channel = jobs.channels() * np.sqrt(share / (shares * (1 - share) + share))[:, :, None]
-        goal, each = (jobs.min_sinr[jobs.sample], jobs.weights[jobs.sample]), np.arange(len(spent))
-        own = Jobs(channel, *goal, np.arange(channel.shape[2])[None], each, 0 * each)
+        demands, each = (
+            (jobs.min_sinr[jobs.sample], jobs.weights[jobs.sample]),
+            np.arange(len(spent)),
+        )
+        own = Jobs(channel, *demands, np.arange(channel.shape[2])[None], each, 0 * each)
         return Jobs._make(map(np.ascontiguousarray, own)), spent
 
     def _zero_forcing(self) -> FloatArray:
         """(jobs, users): zero forcing's powers, the same on both links; zeros for none."""
         jobs, spent = self._at_spent_power()
-        goal = jobs.min_sinr[jobs.sample], jobs.weights[jobs.sample]
-        beams = zero_force(jobs.channels(), *goal).precoder
+        demands = jobs.min_sinr[jobs.sample], jobs.weights[jobs.sample]
+        beams = zero_force(jobs.channels(), *demands).precoder
         powers = np.nan_to_num((np.abs(beams) ** 2).sum(axis=1) + 1e-30)
         return powers if spent is None else powers * spent[:, None]
 
     def utilities(self) -> FloatArray:
         """(jobs,), of the objective, at the best points; NaN where there is none."""
-        unit = self.goal.unit
+        unit = self.objective.unit
         return self.best.utility if unit is None else self.best.utility * unit[self.jobs.sample]
 
     def precoders(self) -> ComplexArray:
@@ -292,4 +297,4 @@ class Solves:
 def solves_on_all_antennas(problem: Problem) -> Solves:
     """One job for each problem, which has no padding."""
     each, antennas = np.arange(len(problem)), np.arange(problem.channel.shape[2])[None]
-    return Solves(*jobs_and_goal(problem, antennas, each, 0 * each))
+    return Solves(*jobs_and_objective(problem, antennas, each, 0 * each))

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaspd.arrays import BoolArray, FloatArray, IntArray, chunks, groups
 from jaspd.precoding.dual.capacity import capacities
-from jaspd.precoding.dual.goal import Goal, jobs_and_goal
 from jaspd.precoding.dual.limits import scan as limited
+from jaspd.precoding.dual.objective import KernelObjective, jobs_and_objective
 from jaspd.precoding.dual.restarts import (
     FEW,
     FEW_USERS,
@@ -47,8 +47,8 @@ def scan(
         return found, failed
     scores = np.full(wanted.shape, np.nan)
     for group, part in problem.by_users():
-        whole, goal = jobs_and_goal(part, subsets, group, group)
-        thorough = restarts == "all" or goal.convex
+        whole, objective = jobs_and_objective(part, subsets, group, group)
+        thorough = restarts == "all" or objective.convex
         plans = np.full(len(group), THOROUGHLY) if thorough else plan_for(whole)
         for plan, members in groups(plans):
             for run in chunks(len(members), BLOCK // max(wanted.shape[1], 1)):
@@ -58,7 +58,7 @@ def scan(
                 sample = members[run].repeat(subset.shape[1])
                 jobs = whole._replace(sample=sample[real], subset=subset.ravel()[real])
                 values, lost = np.full(subset.size, np.nan), np.zeros(subset.size, dtype=bool)
-                values[real], lost[real] = _solve(jobs, goal, plan, fine)
+                values[real], lost[real] = _solve(jobs, objective, plan, fine)
                 scores[rows], failed[rows] = (
                     values.reshape(subset.shape),
                     lost.reshape(subset.shape),
@@ -73,8 +73,8 @@ def first(problem: Problem, rows: IntArray, subsets: IntArray) -> tuple[FloatArr
     scores, failed = np.empty(len(rows)), np.empty(len(rows), dtype=bool)
     for group, part in problem.by_users():
         at = np.flatnonzero(problem.users[rows] == part.users[0])
-        jobs, goal = jobs_and_goal(part, subsets, np.searchsorted(group, rows[at]), at)
-        scores[at], failed[at] = _solve(jobs, goal, ONE_START)
+        jobs, objective = jobs_and_objective(part, subsets, np.searchsorted(group, rows[at]), at)
+        scores[at], failed[at] = _solve(jobs, objective, ONE_START)
     return problem.objective.utility(scores), failed
 
 
@@ -144,11 +144,13 @@ def follow(plan: int, solves: Solves) -> LocalOptima:
     return solves.refined(STORED)
 
 
-def _solve(jobs: Jobs, goal: Goal, plan: int, fine: bool = False) -> tuple[FloatArray, BoolArray]:
+def _solve(
+    jobs: Jobs, objective: KernelObjective, plan: int, fine: bool = False
+) -> tuple[FloatArray, BoolArray]:
     rates, failed = np.empty(len(jobs.sample)), np.empty(len(jobs.sample), dtype=bool)
     plan = THOROUGHLY if fine and shortfall_of(plan) > UNSETTLED else plan
     for run in chunks(len(rates), BLOCK):
-        found = follow(plan, solves := Solves(jobs.take(run), goal))
+        found = follow(plan, solves := Solves(jobs.take(run), objective))
         if fine and plan != THOROUGHLY:
             solves.refined()
         rates[run], failed[run] = solves.utilities(), found.outcome > max(SOLVED, INFEASIBLE)

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaspd.arrays import ComplexArray, IntArray
 from jaspd.precoding.dual import downlink
-from jaspd.precoding.dual.goal import jobs_and_goal
+from jaspd.precoding.dual.objective import jobs_and_objective
 from jaspd.precoding.dual.restarts import Solves
 from jaspd.precoding.dual.scan import THOROUGHLY, follow, plan_for, shortfall_of
 from jaspd.precoding.jobs import INFEASIBLE
@@ -18,11 +18,11 @@ class Single:
         self, problem: Problem, channel: ComplexArray, subsets: IntArray, restarts: str
     ) -> None:
         places, users = np.arange(len(subsets)), channel.shape[1]
-        jobs, goal = jobs_and_goal(problem, subsets, 0 * places, places)
+        jobs, objective = jobs_and_objective(problem, subsets, 0 * places, places)
         jobs = jobs._replace(channel=channel)
         self._winner = np.zeros(1, dtype=np.int64)
-        self._scan = Solves(jobs, goal)
-        self._final = Solves(jobs._replace(sample=jobs.sample[:1], subset=self._winner), goal)
+        self._scan = Solves(jobs, objective)
+        self._final = Solves(jobs._replace(sample=jobs.sample[:1], subset=self._winner), objective)
         self._plan = (
             THOROUGHLY if restarts == "all" else int(plan_for(jobs)[0]) if users <= 4 else None
         )

@@ -40,7 +40,7 @@ from jaspd.precoding.dual.limits.work import (
     VALUE,
     WEIGHT,
     WORTH,
-    Work,
+    Workspace,
     copy,
     move,
 )
@@ -61,7 +61,7 @@ _STEPS, _SHORTEST = 100, 1e-3
 
 
 @subroutine
-def review(work: Work, at: int) -> bool:
+def review(work: Workspace, at: int) -> bool:
     """Choose what follows lane `at`'s start, or its point on the boundary. Says if it has ended."""
     users, vector, lane = work.users, work.vector, work.lane
     stage, error = lane[STAGE, at], error_of(work, at)
@@ -96,7 +96,7 @@ def review(work: Work, at: int) -> bool:
 
 
 @subroutine
-def take_joint_step(work: Work, rival: float, rival_sinrs: FloatArray, at: int) -> None:
+def take_joint_step(work: Workspace, rival: float, rival_sinrs: FloatArray, at: int) -> None:
     """Try the step that lane `at` has awaited, unless it heads for the rival or a lower peak."""
     users, vector, lane = work.users, work.vector, work.lane
     value, spent, circuit = lane[VALUE, at], vector[USED, -1, at], lane[CIRCUIT, at]
@@ -124,7 +124,7 @@ def take_joint_step(work: Work, rival: float, rival_sinrs: FloatArray, at: int) 
 
 
 @helper
-def _stride(work: Work, at: int) -> None:
+def _stride(work: Workspace, at: int) -> None:
     """Go a share STRIDE of the step from BASE."""
     vector, lane = work.vector, work.lane
     share, spent = lane[STRIDE, at], lane[BASE_SPENT, at]
@@ -139,7 +139,7 @@ def _stride(work: Work, at: int) -> None:
 
 
 @helper
-def _follow_ray(work: Work, stage: int, tolerance: float, at: int) -> None:
+def _follow_ray(work: Workspace, stage: int, tolerance: float, at: int) -> None:
     """Set out for the boundary. Unless power is saved, that needs some ray."""
     vector, extra = work.vector, 0.0
     for k in range(work.users):
@@ -152,13 +152,13 @@ def _follow_ray(work: Work, stage: int, tolerance: float, at: int) -> None:
 
 
 @helper
-def error_of(work: Work, at: int) -> float:
+def error_of(work: Workspace, at: int) -> float:
     """The share by which lane `at`'s downlink passes a limit, or misses its SINRs."""
     return max(work.lane[MISS, at], work.lane[OVERLOAD, at])
 
 
 @helper
-def utility(work: Work, error: float, at: int) -> float:
+def utility(work: Workspace, error: float, at: int) -> float:
     """The sum rate, over the power consumed if there is a CIRCUIT, less what `error` may cost."""
     vector, circuit, rate = work.vector, work.lane[CIRCUIT, at], 0.0
     for k in range(work.users):
@@ -167,7 +167,7 @@ def utility(work: Work, error: float, at: int) -> float:
 
 
 @helper
-def worth(work: Work, at: int) -> float:
+def worth(work: Workspace, at: int) -> float:
     """How many nats a unit more of the priced limit would buy."""
     vector, gained = work.vector, 0.0
     for k in range(work.users):

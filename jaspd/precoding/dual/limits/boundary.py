@@ -54,7 +54,7 @@ from jaspd.precoding.dual.limits.work import (
     TOLERANCE,
     TURNS,
     WEIGHT,
-    Work,
+    Workspace,
     copy,
     move,
 )
@@ -65,7 +65,7 @@ _BALANCING_STEPS, _PRICE_STEPS, _SHORTEST = 60, 150, 2e-4
 
 
 @subroutine
-def aim(work: Work, fair: bool) -> None:
+def aim(work: Workspace, fair: bool) -> None:
     """Set the targets, the place on the path that costs what the SINRs do, and their LEVEL.
 
     MISS is the share by which the SINRs differ from them, and BALANCED the powers to try next.
@@ -130,7 +130,7 @@ def _fair_level(users: int, vector: Table, spare: Lanes, needed: Lanes) -> Lanes
 
 
 @helper
-def set_out(work: Work, tolerance: float, at: int) -> None:
+def set_out(work: Workspace, tolerance: float, at: int) -> None:
     """Begin a search for the boundary, in lane `at`."""
     lane = work.lane
     lane[TOLERANCE, at] = tolerance
@@ -138,13 +138,13 @@ def set_out(work: Work, tolerance: float, at: int) -> None:
 
 
 @helper
-def out_of_reach(work: Work, at: int) -> bool:
+def out_of_reach(work: Workspace, at: int) -> bool:
     """Whether the level is `SHORT`, with the whole budget allowed."""
     return work.lane[LEVEL, at] < SHORT and work.vector[ALLOWED, -1, at] >= 1
 
 
 @subroutine
-def approach(work: Work, saves: bool, at: int) -> bool:
+def approach(work: Workspace, saves: bool, at: int) -> bool:
     """Choose lane `at`'s next move towards the boundary. Says if there is none left to make.
 
     The powers are balanced until they nearly meet the targets, and then the prices take a step.
@@ -196,7 +196,7 @@ def approach(work: Work, saves: bool, at: int) -> bool:
 
 
 @helper
-def _spend(work: Work, at: int) -> bool:
+def _spend(work: Workspace, at: int) -> bool:
     """Move the total towards what the minimum rates need, unless the prices should move first."""
     vector, lane = work.vector, work.lane
     level, over, tolerance = lane[LEVEL, at], lane[OVERLOAD, at], lane[TOLERANCE, at]
@@ -217,7 +217,7 @@ def _spend(work: Work, at: int) -> bool:
 
 
 @helper
-def take_price_step(work: Work, at: int) -> None:
+def take_price_step(work: Workspace, at: int) -> None:
     """Try the step that lane `at` has awaited."""
     copy(work.vector, KEPT, POINT, work.vector.shape[1], at)
     copy(work.vector, POINT, NEXT, work.vector.shape[1], at)

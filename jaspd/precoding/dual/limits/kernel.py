@@ -63,12 +63,12 @@ from jaspd.precoding.dual.limits.work import (
     START,
     STEPS,
     WEIGHT,
-    Work,
+    Workspace,
     workspace,
 )
 from jaspd.precoding.jobs import FAILED, INFEASIBLE, SOLVED
 
-#: The objectives that it solves. `Tasks.objective` is a place in this.
+#: The objectives that it solves. `LimitedProblems.objective` is a place in this.
 OBJECTIVES = ("sum-rate", "energy-efficiency", "max-min", "min-power")
 _SUM_RATE, _EFFICIENCY, _MAX_MIN, _MIN_POWER = range(4)
 
@@ -78,7 +78,7 @@ _ACCEPTED = 2e-7
 _TRUSTED = 0.3
 
 
-class Tasks(NamedTuple):
+class LimitedProblems(NamedTuple):
     """Problems with no padding, as `Problem` scales them. Each array has the batch first.
 
     Attributes:
@@ -153,14 +153,14 @@ def kernel() -> Any:
     """`solve_each`, compiled."""
     row, rows, answers = np.zeros(1), np.zeros((1, 1)), Answers.none(1, 1, 1)
     problem = answers.precoder, rows, rows, rows, np.zeros((1, 1), dtype=np.int64), rows, row
-    tasks = Tasks(0, *problem, np.zeros((1, 1, 1)), rows, row, rows, row)
+    tasks = LimitedProblems(0, *problem, np.zeros((1, 1, 1)), rows, row, rows, row)
     signature = tuple(map(numba.typeof, (tasks, workspace(1, 1), answers)))
     names = "ascent", "boundary", "kernel", "newton", "uplink", "work"
     sources = [str(Path(__file__).with_stem(name)) for name in names]
     return compile_kernel(solve_each, signature, [*sources, algebra.__file__, lanes.__file__])
 
 
-def solve_each(tasks: Tasks, work: Work, answers: Answers) -> None:
+def solve_each(tasks: LimitedProblems, work: Workspace, answers: Answers) -> None:
     """Solve each problem from each of its starts, and keep in `answers` what is better."""
     lane, (batch, starts, _) = work.lane, tasks.powers.shape
     saves = tasks.objective == _MIN_POWER or tasks.objective == _EFFICIENCY
@@ -205,7 +205,9 @@ def solve_each(tasks: Tasks, work: Work, answers: Answers) -> None:
 
 
 @helper
-def _load(tasks: Tasks, job: int, start: int, saves: bool, work: Work, at: int) -> None:
+def _load(
+    tasks: LimitedProblems, job: int, start: int, saves: bool, work: Workspace, at: int
+) -> None:
     """Put a problem in lane `at`, at one of its starts."""
     users, vector, lane, groups = work.users, work.vector, work.lane, tasks.antenna_group[job]
     antennas, placed, together, spent = len(groups), 0, 0.0, 0.0
@@ -244,7 +246,7 @@ def _load(tasks: Tasks, job: int, start: int, saves: bool, work: Work, at: int) 
 
 
 @helper
-def _keep(work: Work, winner: FloatArray, answers: Answers, at: int) -> None:
+def _keep(work: Workspace, winner: FloatArray, answers: Answers, at: int) -> None:
     """Record how the solve in lane `at` has ended, if that is better than its problem's answer."""
     users, vector, lane, antennas = work.users, work.vector, work.lane, len(work.order)
     job, error = int(lane[JOB, at]), error_of(work, at)
@@ -272,7 +274,7 @@ def _keep(work: Work, winner: FloatArray, answers: Answers, at: int) -> None:
 
 
 @helper
-def _all_short(work: Work, at: int) -> bool:
+def _all_short(work: Workspace, at: int) -> bool:
     """Whether lane `at`'s point proves the minimum rates out of reach.
 
     It does if the users who have one spend the whole priced limit, alone, and all fall short.

@@ -37,12 +37,12 @@ from jaspd.precoding.dual.limits.work import (
     USED,
     WEIGHT,
     WORTH,
-    Work,
+    Workspace,
 )
 
 
 @subroutine
-def newton_step(work: Work) -> None:
+def newton_step(work: Workspace) -> None:
     """After `differentiate`, set STEP and NEXT in each lane that AWAITS a step.
 
     A joint step takes WORTH, about how many nats a unit of the priced limit buys, and POWER_PRICE,

@@ -8,7 +8,7 @@ import numpy as np
 from jaspd.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from jaspd.precoding.dual import starts
 from jaspd.precoding.dual.beam_search import beam_starts
-from jaspd.precoding.dual.limits.kernel import OBJECTIVES, Answers, Tasks, kernel
+from jaspd.precoding.dual.limits.kernel import OBJECTIVES, Answers, LimitedProblems, kernel
 from jaspd.precoding.dual.limits.work import workspace
 from jaspd.precoding.dual.restarts import (
     FEW_USERS,
@@ -121,7 +121,7 @@ class _Search:
         """The sets of users to try next, ranked by the `solves` of those rows."""
         powers = _ranked(solves, thorough)
         # A set with a lower rate may be the more efficient one.
-        if not (thorough or self._problem.objective.counts_circuits):
+        if not (thorough or self._problem.circuit_power is not None):
             rates = (self._problem.weights[rows] * np.log2(1 + self.best.sinrs[rows])).sum(axis=1)
             powers = _promising(solves, powers, rates)
         return self._untried(rows, powers)
@@ -171,7 +171,7 @@ def _ranked(solves: Solves, thorough: bool) -> FloatArray:
         ranked = [solves.starts(count, starts.FLIPS, skip_found=True)]
     else:
         ranked = [solves.starts(count, starts.NEIGHBOURS, skip_found=True)]
-        if solves.goal.rule.SPENDS_ALL:  # The best set may be far from the one in hand.
+        if solves.objective.rule.SPENDS_ALL:  # The best set may be far from the one in hand.
             ranked.append(beam_starts(solves.jobs, WIDE if thorough else NARROW, count))
     if not thorough:
         for powers in ranked:
@@ -238,7 +238,7 @@ def improve(
     """Solve the problems at `rows` from more starts, and keep in `best` what is better.
 
     Args:
-        powers, prices: For those rows, as in `Tasks`.
+        powers, prices: For those rows, as in `LimitedProblems`.
     """
     if not len(rows):
         return
@@ -253,14 +253,16 @@ def improve(
         np.zeros((batch, users)) if some.csi_error is None else some.csi_error,
         some.antenna_group,
         some.antenna_power,
-        circuit_share(some) if some.objective.counts_circuits else np.zeros(batch),
+        circuit_share(some) if some.circuit_power is not None else np.zeros(batch),
         powers,
         np.zeros((batch, antennas + 1)) if prices is None else prices,
         found.utility,
         found.sinrs,
         np.zeros(batch),
     )
-    tasks = Tasks(OBJECTIVES.index(some.objective.name), *(np.array(a, order="C") for a in arrays))
+    tasks = LimitedProblems(
+        OBJECTIVES.index(some.objective.name), *(np.array(a, order="C") for a in arrays)
+    )
     kernel()(tasks, workspace(users, antennas), found)
     if not whole:
         best.put(rows, found)

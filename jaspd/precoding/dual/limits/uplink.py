@@ -39,7 +39,7 @@ from jaspd.precoding.dual.limits.work import (
     SPARE,
     SYSTEM,
     USED,
-    Work,
+    Workspace,
 )
 
 #: The least price of the total, as a share of the priced limit. It keeps the noise above nothing.
@@ -49,7 +49,7 @@ _DROWNED = 1e6
 
 
 @subroutine
-def evaluate(work: Work) -> None:
+def evaluate(work: Workspace) -> None:
     """Find the receivers, SINRs and downlink of each lane's point.
 
     LOAD is the factor by which that downlink must be scaled down to keep the limits, and OVERLOAD
@@ -188,7 +188,7 @@ def _gather(users: int, vector: Table, row: Table) -> None:
 
 
 @subroutine
-def differentiate(work: Work) -> None:
+def differentiate(work: Workspace) -> None:
     """Set HESSIAN, of P by the SINRs and then the prices, and CHANGE, of the interference by those.
 
     It uses up the BASIS that `evaluate` left.

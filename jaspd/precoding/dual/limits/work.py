@@ -12,8 +12,9 @@ from jaspd.arrays import FloatArray, IntArray
 from jaspd.jit.compiling import helper
 from jaspd.jit.lanes import LANES, scratch
 
-# The rows of `Work.vector`. A point is the uplink's powers and then the prices. NEXT is where a
-# Newton step leads. A price step starts from KEPT, and a step of the ascent goes from BASE to GOAL.
+# The rows of `Workspace.vector`. A point is the uplink's powers and then the prices. NEXT is where
+# a Newton step leads. A price step starts from KEPT, and a step of the ascent goes from BASE to
+# GOAL.
 POINT, NEXT, KEPT, BASE, GOAL = range(5)
 # These are by user. RAY is a direction from the minimum SINRs, DOWNLINK multiplies |u_k|^2, COST is
 # dP / dSINR, and BALANCED is the power that should reach TARGET.
@@ -24,11 +25,11 @@ ALLOWED, USED, JOINED = range(20, 23)
 # These serve the linear algebra. STEP is a change of the SINRs and then the prices.
 NOISE, NORM, RESIDUAL, LOWEST, STEP, HELD, SPARE, OTHER = range(23, 31)
 
-# The matrices of `Work.square`. The first two pairs are real and imaginary parts.
+# The matrices of `Workspace.square`. The first two pairs are real and imaginary parts.
 CHANNEL, BASIS = 0, 2
 COUPLING, SYSTEM, RESPONSE, CHANGE, HESSIAN, SCRATCH, REDUCED = range(4, 11)
 
-# The rows of `Work.lane`: what is known of the point in hand,
+# The rows of `Workspace.lane`: what is known of the point in hand,
 LEVEL, MISS, LOAD, OVERLOAD, ROUNDING, NEEDED, ALONG = range(7)
 # the search for the boundary,
 TOLERANCE, TURNS, PRICE_STEPS, LENGTH, KEPT_LEVEL, KEPT_MISS, KEPT_OVERLOAD = range(7, 14)
@@ -41,7 +42,7 @@ AWAITS, WORTH, POWER_PRICE, EXTRA, CIRCUIT, JOB, START = range(22, 29)
 NOTHING, PRICE_STEP, JOINT_STEP = range(3)
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     """Each array has the lanes last. A vector has a place for each user, antenna and the total.
 
     Attributes:
@@ -55,11 +56,11 @@ class Work(NamedTuple):
     order: IntArray
 
 
-def workspace(users: int, antennas: int) -> Work:
+def workspace(users: int, antennas: int) -> Workspace:
     """Room for problems of this size."""
     size, order = users + antennas + 1, np.zeros((antennas, LANES), dtype=np.int64)
     vector, square = scratch(OTHER + 1, size), scratch(REDUCED + 1, size, size)
-    return Work(users, vector, square, scratch(START + 1), order)
+    return Workspace(users, vector, square, scratch(START + 1), order)
 
 
 @helper

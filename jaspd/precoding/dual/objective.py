@@ -15,7 +15,7 @@ from jaspd.problem.problem import Problem
 _NO_COSTS = np.zeros((0, 0))
 
 
-class Goal(NamedTuple):
+class KernelObjective(NamedTuple):
     """What the jobs on some samples are solved for.
 
     Attributes:
@@ -31,13 +31,13 @@ class Goal(NamedTuple):
     convex: bool = False
 
 
-#: The goal of jobs that are made by `Jobs.of`.
-HIGHEST_RATE = Goal(sum_rate, _NO_COSTS, None)
+#: The objective of jobs that are made by `Jobs.of`.
+HIGHEST_RATE = KernelObjective(sum_rate, _NO_COSTS, None)
 
 
-def jobs_and_goal(
+def jobs_and_objective(
     problem: Problem, subsets: IntArray, sample: IntArray, subset: IntArray
-) -> tuple[Jobs, Goal]:
+) -> tuple[Jobs, KernelObjective]:
     """For a problem with no padding. Limits on antennas are left out."""
     rule, costs = _rule(problem.objective.name), _NO_COSTS
     weights, unit = rule.weigh(problem)
@@ -48,7 +48,9 @@ def jobs_and_goal(
         if problem.circuit_power is not None:
             costs[:, -1] = circuit_share(problem)
     jobs = Jobs.of(problem, subsets, sample, subset)
-    return jobs._replace(weights=weights), Goal(rule, costs, unit, problem.objective.convex)
+    return jobs._replace(weights=weights), KernelObjective(
+        rule, costs, unit, problem.objective.convex
+    )
 
 
 @cache
