@@ -1,7 +1,6 @@
 """The keys that say where channels come from. A key that would have no effect is refused."""
 
 import os
-from inspect import get_annotations
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator
@@ -14,7 +13,7 @@ from jaspd.radio.fading import FADINGS
 from jaspd.radio.fading.model import Fading
 from jaspd.radio.fading.users_fading import UsersFading
 from jaspd.radio.pathloss import LAWS, MODELS, PLACEMENTS, WINNER, mean_gain
-from jaspd.recipe.part import Part, keys_of
+from jaspd.recipe.part import Part, declared_keys, keys_of
 from jaspd.recipe.size_keys import UserKeys
 from jaspd.recipe.values import Span, as_span, is_list, one_of, or_none, real_or_span, spanning
 from jaspd.user_code.function import names_code
@@ -32,6 +31,9 @@ if TYPE_CHECKING:
 
 else:
     _FadingKeys = keys_of(FADINGS.values())
+
+
+_OWN_KEYS = tuple(_FadingKeys.model_fields)
 
 
 def _as_text(value: Any) -> Any:
@@ -121,11 +123,11 @@ class ChannelKeys(FileKeys, _FadingKeys, UserKeys):
         if fading in placing and "pathloss" not in self.model_fields_set:
             self._imply(pathloss="3gpp")
         self._refuse(FileKeys.model_fields, "describes a file of channels, but none is named.")
-        own = get_annotations(type(self.fading_model))
-        for name, model in FADINGS.items():
-            others = (key for key in get_annotations(model) if key not in own)
-            self._refuse(others, f"is for fading: {name}, but fading is {fading}.")
-        self.fading_model.check()
+        model = self.fading_model
+        if stray := [key for key in _OWN_KEYS if self.differs(key) and not hasattr(model, key)]:
+            owners = " or ".join(name for name in FADINGS if hasattr(FADINGS[name], stray[0]))
+            raise InputError(f"{stray[0]} is for fading: {owners}, but fading is {fading}.")
+        model.check()
         if fading in FADINGS:
             self._refuse(
                 ["fading_sha256"], f"is for a function of your own, but fading is {fading}."
@@ -151,7 +153,7 @@ class ChannelKeys(FileKeys, _FadingKeys, UserKeys):
                 "access_points."
             )
         self._refuse(["placement"], "has no effect with access_points. Remove it.")
-        key = next(filter(self.differs, ["fading", *_FadingKeys.model_fields]), None)
+        key = next(filter(self.differs, ["fading", *_OWN_KEYS]), None)
         if key and self.fading in FADINGS:
             raise InputError(
                 f"{key}: {self.key(key)} describes one array, but access_points lie apart. "
@@ -162,8 +164,4 @@ class ChannelKeys(FileKeys, _FadingKeys, UserKeys):
 
 
 #: Keys that only shape drawn channels.
-DRAWN_KEYS = tuple(
-    key
-    for key in [*get_annotations(ChannelKeys), *_FadingKeys.model_fields]
-    if key != "csi_nmse_db"
-)
+DRAWN_KEYS = tuple(key for key in [*declared_keys(ChannelKeys), *_OWN_KEYS] if key != "csi_nmse_db")

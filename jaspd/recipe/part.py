@@ -1,6 +1,7 @@
 """What the parts of a recipe have in common."""
 
 from collections.abc import Iterable
+from functools import cache
 from inspect import get_annotations
 from typing import Any
 
@@ -23,7 +24,7 @@ class Part(BaseModel):
 
     def differs(self, key: str) -> bool:
         """Whether a key is not at its default."""
-        return bool(self.key(key) != type(self).model_fields[key].default)
+        return bool(getattr(self, key) != self.__pydantic_fields__[key].default)
 
     def _refuse(self, keys: Iterable[str], reason: str) -> None:
         """Refuse the first of these keys that is not at its default. `reason` follows its name."""
@@ -35,7 +36,13 @@ class Part(BaseModel):
         vars(self).update(keys)
 
     def _own_keys(self, owner: type) -> dict[str, Any]:
-        return {key: self.key(key) for key in get_annotations(owner)}
+        return {key: self.key(key) for key in declared_keys(owner)}
+
+
+@cache
+def declared_keys(owner: type) -> tuple[str, ...]:
+    """The keys that a part, a fading model or an objective's `OwnKeys` adds to its base's."""
+    return tuple(get_annotations(owner))
 
 
 def keys_of(owners: Iterable[type]) -> Any:
