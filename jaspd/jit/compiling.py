@@ -23,8 +23,9 @@ PATIENCE_SECONDS = 45.0
 
 #: Decorates a function that only kernels call.
 helper = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-#: The same, for one that is too long to copy into each caller. Its sums may be reordered.
-subroutine = numba.njit(no_cpython_wrapper=True, fastmath={"reassoc", "contract"}, **_OPTIONS)
+#: The same, for one that is too long to copy into each caller. It must not use `fastmath`: its
+#: helpers would inherit that, and other kernels' last bits would depend on the order of compiling.
+subroutine = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 
 
 def compile_kernel(
