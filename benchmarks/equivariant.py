@@ -21,7 +21,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 import jaspd
 from jaspd.learn.evaluation import evaluate
-from jaspd.learn.train import train
+from jaspd.learn.training.train import train
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 
 SIZES = (1, 3, 10)

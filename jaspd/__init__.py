@@ -13,11 +13,10 @@ if TYPE_CHECKING:
     from jaspd.errors import InputError as InputError
     from jaspd.errors import RunError as RunError
     from jaspd.farm.generate import generate as generate
-    from jaspd.learn.evaluation import Evaluation as Evaluation
-    from jaspd.learn.evaluation import evaluate as evaluate
+    from jaspd.learn.files.archive import load_model as load_model
     from jaspd.learn.model import Model as Model
-    from jaspd.learn.model_files import load_model as load_model
-    from jaspd.learn.train import train as train
+    from jaspd.learn.precoder import train_precoder as train_precoder
+    from jaspd.learn.training.train import train as train
     from jaspd.precoding import dc as dc
     from jaspd.precoding import sdr as sdr
     from jaspd.precoding.baselines import wmmse as wmmse
@@ -36,10 +35,13 @@ if TYPE_CHECKING:
     from jaspd.recipe.keys import Recipe as Recipe
     from jaspd.scoring.benchmark.results import Benchmark as Benchmark
     from jaspd.scoring.benchmark.run import benchmark as benchmark
-    from jaspd.scoring.comparison.compare import Comparison as Comparison
     from jaspd.scoring.comparison.compare import compare as compare
-    from jaspd.scoring.scores.results import Score as Score
-    from jaspd.scoring.scores.score import score as score
+    from jaspd.scoring.comparison.result import Comparison as Comparison
+    from jaspd.scoring.evaluate import evaluate as evaluate
+    from jaspd.scoring.evaluator.results import Evaluation as Evaluation
+    from jaspd.scoring.evaluator.selectors import selector_for as selector_for
+    from jaspd.scoring.score import Score as Score
+    from jaspd.scoring.score import score as score
     from jaspd.scoring.sweep.result import Sweep as Sweep
     from jaspd.scoring.sweep.run import sweep as sweep
     from jaspd.selection.certify import Certificate as Certificate
@@ -62,10 +64,10 @@ _HOMES = {
     "Batch": "store.rows",
     "Benchmark": "scoring.benchmark.results",
     "Certificate": "selection.certify",
-    "Comparison": "scoring.comparison.compare",
+    "Comparison": "scoring.comparison.result",
     "Dataset": "store.dataset",
     "Decision": "selection.prepare",
-    "Evaluation": "learn.evaluation",
+    "Evaluation": "scoring.evaluator.results",
     "InputError": "errors",
     "Measurement": "problem.results",
     "Model": "learn.model",
@@ -75,7 +77,7 @@ _HOMES = {
     "Recipe": "recipe.keys",
     "RunError": "errors",
     "Samples": "problem.samples",
-    "Score": "scoring.scores.results",
+    "Score": "scoring.score",
     "Selection": "selection.select",
     "Sweep": "scoring.sweep.result",
     "antennas_to_labels": "problem.labels",
@@ -84,23 +86,25 @@ _HOMES = {
     "certify": "selection.certify",
     "compare": "scoring.comparison.compare",
     "draw": "sources.opening",
-    "evaluate": "learn.evaluation",
+    "evaluate": "scoring.evaluate",
     "export": "store.export",
     "generate": "farm.generate",
     "labels_to_antennas": "problem.labels",
     "load": "store.dataset",
-    "load_model": "learn.model_files",
+    "load_model": "learn.files.archive",
     "masks_to_antennas": "problem.labels",
     "measure": "problem.measure",
     "precode": "precoding.precode",
     "publish_dataset": "publish.folder",
     "prepare": "selection.prepare",
     "read_channels": "channel_files",
-    "score": "scoring.scores.score",
+    "score": "scoring.score",
     "select": "selection.select",
+    "selector_for": "scoring.evaluator.selectors",
     "subset_rates": "selection.subset_rates",
     "sweep": "scoring.sweep.run",
-    "train": "learn.train",
+    "train": "learn.training.train",
+    "train_precoder": "learn.precoder",
     "verify": "store.checks.verify",
 }
 _MODULES = {

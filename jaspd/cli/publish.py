@@ -25,9 +25,9 @@ def publish(
     Nothing is uploaded: the last line printed is the command that does that.
     """
     from jaspd.progress import size
-    from jaspd.publish.folder import publish
+    from jaspd.publish.folder import publish_dataset
 
-    published = publish(
+    published = publish_dataset(
         path,
         out,
         license=license,

@@ -7,6 +7,7 @@ import typer
 
 from jaspd.cli import options
 from jaspd.cli.options import Text, key
+from jaspd.errors import InputError
 
 
 def score(
@@ -25,8 +26,13 @@ def score(
     rescale: Annotated[
         bool, typer.Option("--rescale", help="Scale back a precoder that passes a power limit.")
     ] = False,
-    baselines: Annotated[Text, key("A,B,C", "Only these; or none.")] = None,
-    out: Annotated[Text, key("REPORT", "A folder for score.csv and score.tex.")] = None,
+    baselines: Annotated[
+        Text, key("A,B,C", "Only these, which may be any methods; or none.")
+    ] = None,
+    out: Annotated[Text, key("REPORT", "A folder for the tables, as CSV and LaTeX.")] = None,
+    user_rates: Annotated[
+        bool, typer.Option("--user-rates", help="Also write each user's rate, and their CDF.")
+    ] = False,
     no_check: Annotated[
         bool, typer.Option("--no-check", help="Accept what looks shuffled, transposed or the like.")
     ] = False,
@@ -34,14 +40,16 @@ def score(
     allow_code: options.AllowCode = False,
 ) -> None:
     """Score your own antennas or precoders, beside the baselines."""
-    from jaspd.cli.reports import report_folder
-    from jaspd.progress import say
-    from jaspd.scoring.scores.prediction_file import read_file
-    from jaspd.scoring.scores.score import score
+    from jaspd.scoring.predictions.files import read_file
+    from jaspd.scoring.reports.folder import report_folder, write_files
+    from jaspd.scoring.score import FILES, USER_FILES, score
     from jaspd.store.dataset import load
-    from jaspd.store.io.reports import write_reports
 
-    folder = None if out is None else report_folder(out, ("score.csv", "score.tex"))
+    if user_rates and out is None:
+        raise InputError("--user-rates writes files, so name a folder with --out.")
+    folder = (
+        None if out is None else report_folder(out, FILES + USER_FILES if user_rates else FILES)
+    )
     named = None if baselines is None else baselines.replace(",", " ").split()
     result = score(
         load(path, None if split == "all" else split),
@@ -54,12 +62,15 @@ def score(
         seed=seed,
         allow_code=allow_code,
     )
-    table = result.table()
-    print(f"{path}: {len(result.values):,} samples, with 95% confidence intervals\n\n{table}")
-    broken = ", ".join(f"{limit} {n:,}" for limit, n in result.violations_by_limit.items() if n)
-    for note in [*[f"Violations by limit: {broken}."] * bool(broken), *result.notes]:
+    print(f"{path}: {result.table()}")
+    if result.baselines:
+        print(f"\nPaired differences from the baselines: {result.differences()}")
+    if broken := ", ".join(
+        f"{limit} {n:,}" for limit, n in result.violations_by_limit.items() if n
+    ):
+        print(f"Violations by limit: {broken}.")
+    for note in result.notes:
         print(note)
     if folder is not None:
-        texts = {"score.csv": table.csv(), "score.tex": table.latex()}
-        write_reports(folder, {n: t.encode(errors="backslashreplace") for n, t in texts.items()})
-        say(f"wrote score.csv and score.tex in {folder}")
+        write_files(folder, result.files(user_rates))
+        typer.echo(f"the tables are in {out}", err=True)

@@ -9,7 +9,6 @@ import typer
 from jaspd.cli import options
 from jaspd.cli.options import Text, key
 from jaspd.cli.stopping import resumable
-from jaspd.errors import InputError
 
 
 def sweep(
@@ -17,7 +16,7 @@ def sweep(
         str, typer.Argument(metavar="RECIPE", help="A YAML file, or a name such as rayleigh.")
     ],
     vary: Annotated[
-        list[str], key("KEY=A,B,C", "A recipe key and its values, or FIRST:STEP:LAST.")
+        list[str], key("KEY=A,B,C", "A recipe key and its values, or FIRST:STEP:LAST. Up to two.")
     ],
     methods: Annotated[
         list[str], key("A,B,C", "Each is SELECTOR or SELECTOR+SOLVER. NAME=METHOD renames it.")
@@ -28,7 +27,7 @@ def sweep(
     ] = None,
     shortlist: Annotated[int, key("K_S", "Subsets that a ranking puts forward; 1 by default.")] = 1,
     split: Annotated[Text, key("NAME", "Use only train, validation or test.")] = None,
-    cdf_at: Annotated[Text, key("VALUE", "The point of the CDF; the middle by default.")] = None,
+    cdf_at: Annotated[Text, key("VALUE", "The point of the CDFs; the middle by default.")] = None,
     workers: options.Workers = None,
     address: options.Address = None,
     seed: options.Seed = None,
@@ -58,19 +57,17 @@ def sweep(
     deadline: Annotated[float | None, key("S", "When a unit counts as hung.")] = None,
     allow_code: options.AllowCode = False,
 ) -> None:
-    """Plot methods against one recipe key, on the same channels.
+    """Plot methods against one or two recipe keys, on the same channels.
 
     Run it again to resume, or to add samples.
     """
     keys = options.given_keys(dict(locals()), settings)
-    if len(vary) > 1:
-        raise InputError("a sweep varies one key. Fix the others with their flags, or with --set.")
     with resumable(), redirect_stdout(sys.stderr):  # Ray prints news of its nodes.
         from jaspd.scoring.sweep.run import sweep
 
         found = sweep(
             recipe,
-            vary[0],
+            vary,
             ",".join(methods),
             out,
             shortlist=shortlist,

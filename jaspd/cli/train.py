@@ -32,18 +32,30 @@ def train(
     ] = 2.0,
 ) -> None:
     """Fit a selector to a dataset's training split."""
-    settings = {name: value for name, value in locals().items() if name not in ("path", "out")}
     started = time.monotonic()
     import shlex
     from pathlib import Path
 
-    from jaspd.learn.train import train
+    from jaspd.learn.training.train import train
     from jaspd.progress import duration
     from jaspd.store.dataset import load
 
     dataset = load(path)
     out = out or f"models/{Path(dataset.recipe.name).name}-{model}"
-    outcome = train(dataset, out=out, **settings).card.outcome
+    outcome = train(
+        dataset,
+        model,
+        out,
+        feature=feature,
+        samples=samples,
+        seed=seed,
+        epochs=epochs,
+        l2=l2,
+        optimizer=optimizer,
+        soft_targets=soft_targets,
+        linear=linear,
+        memory_gb=memory_gb,
+    ).card.outcome
     print(
         f"{out}: trained in {duration(time.monotonic() - started)}, best at epoch "
         f"{outcome['best_epoch']} of {outcome['epochs']}, with a validation loss of "

@@ -72,5 +72,8 @@ def require_observation(kind: str, partial: bool) -> None:
 
 def module_of(kind: str) -> ModuleType:
     """The module that trains and restores a kind of model."""
+    if kind == PRECODER:
+        require_library("torch", "the learned precoder")
+        return import_module("jaspd.learn.precoder")
     require_library(KINDS[kind].library, f"the {kind} model")
     return import_module(f"jaspd.learn.models.{KINDS[kind].module}")

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaspd.arrays import FloatArray, IntArray, chunks
 from jaspd.errors import InputError
-from jaspd.learn.card import Card
 from jaspd.learn.features import FEATURES, Features, feature_width, features
-from jaspd.learn.kinds import require_kind
+from jaspd.learn.files.card import Card
+from jaspd.learn.kinds import module_of, require_kind
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.setting import Setting
@@ -52,8 +52,12 @@ class Model(ABC):
         card = self.card
         sizes = f"{card.rf_chains or 'any'} of {card.antennas or 'any number of'} antennas"
         setting = Setting(card.objective, tuple(card.problem_features))
-        purpose = f", for {setting}" * (setting != Setting(SUM_RATE.name))
+        purpose = "" if setting == Setting(SUM_RATE.name) else f", for {setting}"
         return f"<jaspd {card.kind} model: {sizes}{purpose}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It is sent to a worker as its card and parameters."""
+        return module_of(self.card.kind).restore, (self.card, self.files())
 
     def _require(self, problems: Problem, rf_chains: int) -> None:
         require_sizes(self.card, problems.channel.shape[2], rf_chains)
@@ -90,8 +94,7 @@ def require_sizes(card: Card, antennas: int, rf_chains: int, name: str = "this m
     if card.antennas not in (None, antennas) or card.rf_chains not in (None, rf_chains):
         raise InputError(
             f"{name} was trained to choose {card.rf_chains} of {card.antennas or 'any'} antennas, "
-            f"not {rf_chains} of {antennas}. Train one on a dataset made with "
-            f"--antennas {antennas} --rf-chains {rf_chains}."
+            f"not {rf_chains} of {antennas}. Train one on a dataset of that size."
         )
 
 
@@ -101,12 +104,12 @@ def require_problem(card: Card, setting: Setting, users: int, name: str = "this 
     if setting.objective != card.objective:
         raise InputError(
             f"{name} was trained for the objective {card.objective}, not {setting.objective}. "
-            f"Train one on a dataset made with --objective {setting.objective}."
+            "Train one on a dataset with that objective."
         )
     if (most := card.users or card.rf_chains) is not None and users > most:
         raise InputError(
             f"{name} was trained for at most {most} users, not {users}. Train one on a dataset "
-            f"made with --users {users}. A channel's axes are (..., users, antennas)."
+            "with that many. A channel's axes are (..., users, antennas)."
         )
 
 

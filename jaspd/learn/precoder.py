@@ -16,11 +16,11 @@ from torch.utils.data import DataLoader
 
 from jaspd.arrays import ComplexArray, chunks
 from jaspd.errors import InputError, require_whole
-from jaspd.learn.card import Card
+from jaspd.learn.files.archive import PathLike, check_destination, save_model
+from jaspd.learn.files.card import Card
 from jaspd.learn.kinds import PRECODER
-from jaspd.learn.model_files import PathLike, check_destination, read_card, restored, save_model
 from jaspd.learn.models.network import read_state, repeatable, require_finite, state_files
-from jaspd.learn.training_data import Split, trained_on, versions
+from jaspd.learn.training.data import Split, trained_on, versions
 from jaspd.problem.problem import Problem
 from jaspd.problem.setting import ANTENNA_LIMITS, Setting
 from jaspd.progress import Progress
@@ -116,22 +116,8 @@ class LearnedPrecoder:
         return state_files(dict(self.network.state_dict()))
 
 
-def load_precoder(path: PathLike) -> LearnedPrecoder:
-    """Open a precoder that `train_precoder` saved. No code from the file is run.
-
-    >>> _ = train_precoder("datasets/paper", "my-precoder", steps=2, quiet=True)
-    >>> load_precoder("my-precoder")
-    <jaspd learned precoder for sum-rate>
-    """
-    if (kind := read_card(path).kind) != PRECODER:
-        raise InputError(
-            f"{path} is a model of kind {kind}, which chooses antennas and is no solver. Open it "
-            "with jaspd.load_model, or in a method put it before the +."
-        )
-    return restored(path, _restore)
-
-
-def _restore(card: Card, files: dict[str, bytes]) -> LearnedPrecoder:
+def restore(card: Card, files: dict[str, bytes]) -> LearnedPrecoder:
+    """The precoder in a model file."""
     require_finite(state := read_state(files))
     with torch.random.fork_rng(devices=[]):
         network = Network(card.objective)
@@ -154,13 +140,15 @@ def train_precoder(
 
     Args:
         dataset: A dataset, its folder or its URI.
-        out: A file to save it in, for `load_precoder`.
+        out: A file to save it in, for `load_model`.
         steps: Of the optimizer, each on 128 samples.
         seed: Decides all that is drawn.
         quiet: Show no progress.
 
-    >>> import jaspd
-    >>> precoder = train_precoder("datasets/paper", steps=5, quiet=True)
+    Returns:
+        The precoder. Pass it as a `solver`, or score its `precoders(rows)`, which are in sqrt(W).
+
+    >>> precoder = jaspd.train_precoder("datasets/paper", steps=5, quiet=True)
     >>> precoder.precoders(jaspd.load("datasets/paper", "test")).shape[1:]
     (4, 4)
     """

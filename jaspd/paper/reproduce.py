@@ -1,47 +1,37 @@
 """Run every experiment that is not yet done, then write the figures and the report."""
 
 import os
-from pathlib import Path
-from typing import TYPE_CHECKING
+from dataclasses import asdict
 
-from jaspd.errors import InputError, require_library
+from jaspd.errors import require_library
 from jaspd.farm.ray.cluster import ray_session
 from jaspd.learn.kinds import KINDS
+from jaspd.paper.experiments.samples import compile_kernels
 from jaspd.paper.folder import Folder
+from jaspd.paper.report.page import write_report
+from jaspd.paper.report.verdicts import Claim
 from jaspd.paper.settings import FULL, QUICK
+from jaspd.paper.steps import Step, experiments, farming
 from jaspd.progress import Progress, say
-from jaspd.store.io.lock import sole_writer
-from jaspd.store.io.storage import Storage
-
-if TYPE_CHECKING:
-    from jaspd.paper.report.verdicts import Claim
+from jaspd.scoring.reports.folder import run_folder
 
 
-def reproduce(out: str | os.PathLike[str], *, quick: bool = False) -> list["Claim"]:
+def reproduce(out: str | os.PathLike[str], *, quick: bool = False) -> list[Claim]:
     """Reproduce section V of the paper in a folder, or finish doing so, and judge its claims.
 
     Args:
         out: A new folder, or one that holds a run of the same size.
         quick: Run every experiment, at sizes too small to judge the paper by.
     """
-    for library in (*(kind.library for kind in KINDS.values()), "threadpoolctl", "matplotlib"):
-        require_library(library, "reproducing the paper")
-    if "://" in os.fspath(out) or not os.fspath(out):
-        raise InputError(f"--out takes a folder on this machine, not '{out}'.")
-    folder = Folder(Path(os.path.expanduser(out)).absolute(), QUICK if quick else FULL)
-    folder.require_ours()
-    with sole_writer(Storage(folder.root)):
-        folder.claim()
-        _measure(folder)
-        from jaspd.paper.report.page import write_report
-
+    for kind in KINDS.values():
+        require_library(kind.library, "reproducing the paper")
+    sizes = QUICK if quick else FULL
+    with run_folder(out, "settings.json", "run", asdict(sizes)) as root:
+        _measure(folder := Folder(root, sizes))
         return write_report(folder)
 
 
 def _measure(folder: Folder) -> None:
-    from jaspd.paper.experiments.samples import compile_kernels
-    from jaspd.paper.steps import Step, experiments, farming
-
     stages = farming(folder), experiments(folder)
     datasets, others = ([step for step in stage if not step.done(folder)] for stage in stages)
     total = sum(map(len, stages))

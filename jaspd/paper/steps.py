@@ -1,24 +1,19 @@
 """The steps of a run. Each stores what it measured, so a second run does only what is left."""
 
-import pickle
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from jaspd.errors import RunError
 from jaspd.learn.kinds import KINDS, module_of
+from jaspd.learn.processes import call_with
 from jaspd.paper.experiments import algorithms, learning, online, samples
 from jaspd.paper.folder import Folder, Measured
 from jaspd.paper.settings import ANTENNAS, ARRAYS, NOISES
-from jaspd.scoring.comparison.selector_run import RIVALS
 
 
 @dataclass(frozen=True)
@@ -43,8 +38,10 @@ class Step:
 
     def run(self, folder: Folder) -> None:
         """Do it, on one thread, and store its measurements with its CPU and wall time."""
-        if self.kind and RIVALS.get(KINDS[self.kind].library) in sys.modules:
-            return self._run_apart(folder)
+        library = KINDS[self.kind].library if self.kind else None
+        call_with(library, partial(self._run, folder), f"{self.noise} {self.name}")
+
+    def _run(self, folder: Folder) -> None:
         cpu, wall = time.process_time(), time.monotonic()
         if self.kind:
             module_of(self.kind)  # The limit reaches only the libraries that are loaded.
@@ -53,17 +50,6 @@ class Step:
         cpu = time.process_time() - cpu + float(measured.get("worker_seconds", 0.0))
         spent = {"cpu_seconds": cpu, "wall_seconds": time.monotonic() - wall}
         folder.keep(self.noise, self.name, measured | {k: np.array(v) for k, v in spent.items()})
-
-    def _run_apart(self, folder: Folder) -> None:
-        with TemporaryDirectory() as scratch:
-            (order := Path(scratch) / "step").write_bytes(pickle.dumps((self, folder)))
-            # In a session of its own, Ctrl-C reaches it only through us, and prints no traceback.
-            command = [sys.executable, "-m", __name__, str(order)]
-            if code := subprocess.run(command, start_new_session=True).returncode:
-                raise RunError(
-                    f"the process for {self.noise} {self.name} ended with code {code}. Finished "
-                    "work is kept: run the same command again to resume."
-                )
 
 
 def farming(folder: Folder) -> list[Step]:
@@ -106,8 +92,3 @@ def _at_noise(folder: Folder, noise: str) -> Iterator[Step]:
     yield Step(noise, "power", online.against_power, "dnn")
     for n in ARRAYS:
         yield Step(noise, f"effective-n{n}", partial(online.effective, antennas=n), "dnn")
-
-
-if __name__ == "__main__":
-    _step, _folder = pickle.loads(Path(sys.argv[1]).read_bytes())
-    _step.run(_folder)

@@ -1,11 +1,12 @@
 """How selectors that need no training do on a dataset: the figures for a model to beat."""
 
-from dataclasses import dataclass
+import pandas as pd
 
-from jaspd.learn.evaluation import Evaluation, evaluate
 from jaspd.precoding.solvers import DEFAULT
 from jaspd.recipe.keys import Recipe
-from jaspd.scoring.comparison.compare import serving_baselines
+from jaspd.scoring.evaluate import first_rows
+from jaspd.scoring.evaluator.run import run
+from jaspd.scoring.methods import serving_baselines
 from jaspd.selection.searches.search import solve_seconds
 from jaspd.selection.searches.swap import SWAP
 from jaspd.store.dataset import Dataset
@@ -28,27 +29,15 @@ RULES = {
 }
 
 
-@dataclass(frozen=True)
-class Baselines:
-    """Each rule's results on the first `samples` rows of `split`, for each shortlist size."""
-
-    split: str
-    samples: int
-    sizes: tuple[int, ...]
-    results: dict[str, Evaluation]
-
-
-def score_baselines(dataset: Dataset) -> Baselines | None:
+def score_baselines(dataset: Dataset) -> pd.DataFrame | None:
     """Score the rules on the test split, or another if that is empty; None if that needs code."""
     if dataset.recipe.solver_sha256 is not None and dataset.recipe.kept_rates is not None:
         return None
     split = next(split for split in reversed(SPLITS) if dataset.manifest.counts[split])
     rows = Dataset(dataset.storage, dataset.manifest, split)
     samples, sizes = _effort(dataset.recipe)
-    serving = serving_baselines(None, rows, [])
-    names = [name for name in RULES if name in serving]
-    results = {name: evaluate(name, rows, sizes, samples=samples) for name in names}
-    return Baselines(split, min(samples, len(rows)), sizes, results)
+    case = first_rows(rows, samples, sizes, seed=0, allow_code=False)
+    return run(serving_baselines(None, case, []), [case], sizes).summary()
 
 
 def _effort(recipe: Recipe) -> tuple[int, tuple[int, ...]]:

@@ -1,21 +1,22 @@
 """README.md: a Hugging Face dataset card, which also serves anyone who has only the folder."""
 
-import math
 from collections.abc import Iterable, Sequence
 
-from jaspd.learn.evaluation import Evaluation
+import pandas as pd
+
 from jaspd.problem.objectives.max_min import MAX_MIN
 from jaspd.problem.objectives.min_power import MIN_POWER
 from jaspd.problem.setting import SCHEDULING
-from jaspd.publish.baselines import RULES, Baselines
+from jaspd.publish.baselines import RULES
 from jaspd.publish.citation import CITATION, KEYWORDS, PAPER_AUTHORS, PAPER_TITLE, citation_line
 from jaspd.publish.croissant import CROISSANT, REPOSITORY
 from jaspd.publish.plot import plot_name
-from jaspd.publish.quoting import markdown_line, markdown_paragraphs, to_yaml
+from jaspd.publish.quoting import markdown_paragraphs, to_yaml
 from jaspd.publish.regenerate import RECIPE, channel_origin, recipe_file, regenerate_command
 from jaspd.publish.release import Release
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.problem_keys import qos_key
+from jaspd.scoring.reports.tables import Table, markdown_line, summary_table
 from jaspd.store.columns import Column, columns_of, failures_column
 from jaspd.store.manifest import STATUSES, Manifest
 from jaspd.store.shards import DATA
@@ -40,7 +41,7 @@ def summary(manifest: Manifest) -> str:
     recipe = manifest.recipe
     origin = "simulated" if recipe.channels is None else "imported"
     users = str(recipe.user_span).replace(":", " to ")
-    plural = "s" * (users != "1")
+    plural = "" if users == "1" else "s"
     served = (
         f"one receiver with {users} antenna"
         if recipe.goal.one_receiver
@@ -52,18 +53,18 @@ def summary(manifest: Manifest) -> str:
         quality = " and locally optimal."
     else:
         quality = ", and a better precoder may exist."
+    if recipe.setting != Recipe().setting:
+        quality += f" They aim at {problem_summary(manifest)}."
     sender = "A base station" if recipe.access_points is None else "A cell-free network"
     return (
         f"{recipe.samples:,} {origin} downlink channels, labelled for joint antenna selection and "
         f"precoding. {sender} picks {recipe.rf_chains} of its {recipe.antennas} antennas to "
         f"serve {served}{plural}. Each row has the channel, the "
-        "best subset found, its precoder and its rates. The labels are solver-computed"
-        + quality
-        + f" They aim at {problem_summary(manifest)}." * (recipe.setting != Recipe().setting)
+        f"best subset found, its precoder and its rates. The labels are solver-computed{quality}"
     )
 
 
-def card_file(manifest: Manifest, release: Release, baselines: Baselines | None) -> str:
+def card_file(manifest: Manifest, release: Release, baselines: pd.DataFrame | None) -> str:
     """The content of README.md."""
     blocks = [
         f"---\n{_header(manifest, release)}---",
@@ -96,7 +97,7 @@ def _header(manifest: Manifest, release: Release) -> str:
             **release.license.card_keys(),
             "annotations_creators": ["machine-generated"],
             "task_categories": ["tabular-classification", "tabular-regression"],
-            "tags": [*KEYWORDS, *["synthetic"] * (manifest.recipe.channels is None)],
+            "tags": [*KEYWORDS, "synthetic"] if manifest.recipe.channels is None else [*KEYWORDS],
             "size_categories": [magnitude],
             "configs": [{"config_name": "default", "data_files": files}],
         }
@@ -177,21 +178,23 @@ def _columns(recipe: Recipe) -> list[str]:
 
 def _problem(recipe: Recipe) -> str:
     """What a label is the best for."""
-    goal, size = recipe.goal, recipe.group_size
-    best = "highest" if goal.maximised else "lowest"
+    objective, size = recipe.goal, recipe.group_size
+    best = "highest" if objective.maximised else "lowest"
     quantity = (
-        f"{goal.quantity}, in {goal.unit}" if recipe.differs("objective") else "weighted sum rate"
+        f"{objective.quantity}, in {objective.unit}"
+        if recipe.differs("objective")
+        else "weighted sum rate"
     )
     sentences = [
         f"A label is the subset whose precoder gave the {best} {quantity}, within the power budget "
         "and with every user at `min_rate` or above."
     ]
-    if goal.one_receiver:
+    if objective.one_receiver:
         sentences = [
             f"A label is the subset with the {best} {quantity}, when its antennas send equal "
             "powers. The users are the antennas of one receiver."
         ]
-    if goal.counts_circuits:
+    if objective.counts_circuits:
         sentences.append(
             f"The power consumed is `power_spent_w` / {recipe.amplifier_efficiency:g} + "
             f"{recipe.circuit_power_w:g} W."
@@ -205,7 +208,11 @@ def _problem(recipe: Recipe) -> str:
         sentences.append(f"Each {sender} may send at most {recipe.antenna_power_dbm:g} dBm.")
     # A minimum rate for all, or the least rate as the objective, leaves nobody out.
     qos = getattr(recipe, qos_key(recipe))
-    if SCHEDULING in recipe.setting.features and goal not in (MAX_MIN, MIN_POWER) and min(qos) == 0:
+    if (
+        SCHEDULING in recipe.setting.features
+        and objective not in (MAX_MIN, MIN_POWER)
+        and min(qos) == 0
+    ):
         sentences.append("With more users than RF chains, the precoder also decides whom to serve.")
     if recipe.csi_nmse_db is not None:
         sentences.append(
@@ -273,42 +280,29 @@ def _audit(manifest: Manifest) -> list[str]:
     ]
 
 
-def _baselines(baselines: Baselines | None, recipe: Recipe) -> list[str]:
+def _baselines(baselines: pd.DataFrame | None, recipe: Recipe) -> list[str]:
     if baselines is None:
         return []
-
-    def score(percent: float, margin: float) -> str:
-        if math.isnan(percent):
-            return "n/a"
-        return f"{percent:.2f}" if math.isnan(margin) else f"{percent:.2f} ± {margin:.2f}"
-
-    def means(result: Evaluation) -> list[str]:
-        return ["n/a" if math.isnan(v) else f"{v:.4g}" for v in result.mean]
-
-    goal, sizes = recipe.goal, baselines.sizes
-    rows = (
-        (f"`{name}`", RULES[name], *map(score, result.percent, result.margin), *means(result))
-        for name, result in baselines.results.items()
-    )
-    heads = [f"Shortlist of {size}" for size in sizes]
-    heads += [f"Mean with {size} ({goal.unit})" for size in sizes]
+    objective, figures = recipe.goal, baselines.drop(columns=["accuracy", "violations"])
+    cells = summary_table(
+        figures.assign(K_S=figures["shortlist"].astype(str)), ("method", "K_S")
+    ).cells
     above = "" if recipe.search.exhaustive else " A score can pass 100 here."
     if recipe.observed is not None:
         above += f" A selector may see only antennas {recipe.observed.nonzero()[0].tolist()}."
-    in_mean = "in" if goal.maximised else "is left out of"
+    worst = "0" if objective.maximised else "its whole power budget"
     meaning = (
-        f"the total {goal.quantity} as a percentage of the labels'"
-        if goal.maximised
-        else f"the mean of the label's {goal.quantity} as a percentage of the pick's"
+        f"the total {objective.quantity} as a percentage of the labels'"
+        if objective.maximised
+        else f"the mean of the label's {objective.quantity} as a percentage of the pick's"
     )
     return [
         "## Baselines",
-        f"Rules that need no training, on the first {baselines.samples:,} {baselines.split} "
-        "samples. Each puts forward a shortlist of subsets, and the best of them counts. A score "
-        f"is {meaning}, with its 95% confidence interval. "
-        f"A shortlist that misses QoS counts 0 there, and {in_mean} the mean "
-        f"{goal.quantity}.{above}",
-        _table(("Selector", "Rule", *heads), rows),
+        "Rules that need no training. Each puts forward a shortlist of K_S subsets, and the best "
+        f"of them counts. A score is {meaning}, with its 95% confidence interval. A shortlist that "
+        f"misses QoS counts 0 there, and {worst} in the mean.{above}",
+        Table(baselines, cells).markdown(),
+        _table(("Selector", "Rule"), ((f"`{n}`", RULES[n]) for n in baselines["method"].unique())),
     ]
 
 
@@ -321,7 +315,9 @@ def _recipe(manifest: Manifest) -> list[str]:
         _code("yaml", recipe_file(recipe)),
         channel_origin(recipe),
         f"The solver's code, with the SHA-256 `{recipe.solver_sha256}`, is not in this folder. "
-        "jaspd runs it only with `--allow-code`, so read it first." * bool(recipe.solver_sha256),
+        "jaspd runs it only with `--allow-code`, so read it first."
+        if recipe.solver_sha256
+        else "",
         "Run in this folder, that version of jaspd makes the same rows again: bit for bit on the "
         "same type of CPU, and to rounding on another.",
         _code("sh", regenerate_command(recipe) + "\n"),

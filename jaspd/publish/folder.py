@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from warnings import warn
 
 from jaspd.atomic import written_aside
 from jaspd.errors import InputError, RunError
@@ -14,7 +15,7 @@ from jaspd.publish.card import CARD, CHECKSUMS, card_file, summary
 from jaspd.publish.citation import CITATION, citation_file
 from jaspd.publish.croissant import CROISSANT, croissant_file
 from jaspd.publish.merge import merge, merged_shard_rows, sha256_of
-from jaspd.publish.plot import plot_file, plot_name, values_by_users
+from jaspd.publish.plot import plot_file, plot_name
 from jaspd.publish.regenerate import RECIPE, public_recipe, recipe_file
 from jaspd.publish.release import Release, describe_release
 from jaspd.store.checks.verify import verify
@@ -42,7 +43,7 @@ class Published:
         return f"<jaspd.Published: {len(self.files)} files; upload with: {self.upload_command}>"
 
 
-def publish(
+def publish_dataset(
     path: str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
@@ -116,27 +117,24 @@ def publish(
         raise RunError(f"cannot publish to {out}: {error}. Nothing was written.") from None
     files = [folder / name for name in names]
     if (total := sum(file.stat().st_size for file in files)) > ZENODO_BYTES:
-        say(
-            f"warning: the folder takes {size(total)}, and a Zenodo record holds "
-            f"{size(ZENODO_BYTES)}. Ask Zenodo for more room, or use the Hugging Face Hub."
+        warn(
+            f"the folder takes {size(total)}, and a Zenodo record holds "
+            f"{size(ZENODO_BYTES)}. Ask Zenodo for more room, or use the Hugging Face Hub.",
+            stacklevel=2,
         )
     upload = ["hf", "upload", repo or release.name, str(folder), ".", "--repo-type", "dataset"]
     upload += [word for pattern in _STALE for word in ("--delete", pattern)]
     return Published(files, shlex.join(upload))
 
 
-#: Its name at the top level, where `jaspd.publish` is this package.
-publish_dataset = publish
-
-
 def _vacant(out: str | os.PathLike[str]) -> Path:
     if "://" in os.fspath(out):
-        raise InputError(f"{out} is a URI, but --out is a local folder, to be uploaded afterwards.")
+        raise InputError(f"{out} is a URI, but out is a local folder, to be uploaded afterwards.")
     folder = Path(os.path.expanduser(out)).resolve()
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{out} exists already. Delete it, or choose another --out.")
+        raise InputError(f"{out} exists already. Delete it, or choose another folder.")
     if folder == Path.cwd():
-        raise InputError("--out would replace the working folder. Name a new one inside it.")
+        raise InputError("out would replace the working folder. Name a new one inside it.")
     return folder
 
 
@@ -151,9 +149,7 @@ def _fill(
         MANIFEST: manifest.to_bytes(),
         RECIPE: recipe_file(manifest.recipe).encode(),
         CARD: card_file(manifest, release, baselines).encode(),
-        plot_name(dataset.recipe): plot_file(
-            values_by_users(dataset), dataset.recipe.goal
-        ).encode(),
+        plot_name(dataset.recipe): plot_file(dataset),
         CROISSANT: croissant_file(manifest, release, abstract).encode(),
         CITATION: citation_file(release, abstract).encode(),
     }

@@ -63,7 +63,7 @@ def read_license(text: str) -> License:
         nearest = get_close_matches("-".join(text.lower().split()), by_case, n=1)
         hint = f"Did you mean '{by_case[nearest[0]]}'? " if nearest else ""
         raise InputError(
-            f"--license takes one SPDX identifier, and '{text}' is none. {hint}CC-BY-4.0 and "
+            f"license takes one SPDX identifier, and '{text}' is none. {hint}CC-BY-4.0 and "
             "CC0-1.0 are usual for data, and https://spdx.org/licenses/ lists all."
         )
     return License(spdx)

@@ -1,10 +1,11 @@
 """Keeping any text as text in YAML and in Markdown."""
 
-import re
 import sys
 from typing import Any
 
 import yaml
+
+from jaspd.scoring.reports.tables import markdown_line
 
 
 def to_yaml(document: dict[str, Any]) -> str:
@@ -25,15 +26,6 @@ def _quote(node: yaml.Node) -> None:
             _quote(item[1] if isinstance(node, yaml.MappingNode) else item)
 
 
-def markdown_line(text: str) -> str:
-    """Markdown that shows this text, on one line."""
-    line = " ".join(text.split())
-    # As entities, since the Hub finds formulas and HTML before it reads backslashes.
-    line = re.sub(r"[&<>$\\]", lambda found: f"&#{ord(found[0])};", line)
-    line = re.sub(r"[`*_\[\]|~{}]|(?<!&)#|^[-+=:]", r"\\\g<0>", line)
-    return re.sub(r"^(\d+)([.)])", r"\1\\\2", line)
-
-
 def markdown_paragraphs(text: str) -> str:
-    """The same, keeping the breaks between lines and paragraphs."""
+    """Markdown that shows this text, with its breaks between lines and paragraphs."""
     return "\n".join(map(markdown_line, text.splitlines()))

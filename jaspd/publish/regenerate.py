@@ -61,7 +61,7 @@ def recipe_file(recipe: Recipe) -> str:
 def regenerate_command(recipe: Recipe) -> str:
     """What makes the same rows again, when run in the published folder."""
     channels = [] if recipe.channels is None else ["--channels", f"../{recipe.channels}"]
-    code = ["--allow-code"] * bool(recipe.solver_sha256 or recipe.fading_sha256)
+    code = ["--allow-code"] if recipe.solver_sha256 or recipe.fading_sha256 else []
     return shlex.join(["jaspd", "generate", RECIPE, *channels, *code, "--out", "../regenerated"])
 
 

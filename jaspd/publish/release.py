@@ -11,12 +11,12 @@ from jaspd.publish.licenses import License, read_license
 from jaspd.store.manifest import Manifest
 
 _HUB_WORD = r"(?!.*(--|\.\.|\.git$))\w([\w.-]{0,94}\w)?"
-#: Each flag's pattern, and how to put it in words.
+#: Each argument's pattern, and how to put it in words.
 _FORMS = {
-    "--dataset-version": (r"\d+\.\d+\.\d+", "three numbers, such as 1.0.0"),
-    "--repo": (f"{_HUB_WORD}/{_HUB_WORD}", "OWNER/NAME, in letters, digits and single - _ or ."),
-    "--url": (r"https?://[\w.~:/?#\[\]@!$&'()*+,;=%-]+", "an address that starts with https://"),
-    "--doi": (r"10\.\d{4,9}(\.\d+)?/[\w:/;.()\[\]-]+", "a DOI, of the form 10.NNNN/SUFFIX"),
+    "version": (r"\d+\.\d+\.\d+", "three numbers, such as 1.0.0"),
+    "repo": (f"{_HUB_WORD}/{_HUB_WORD}", "OWNER/NAME, in letters, digits and single - _ or ."),
+    "url": (r"https?://[\w.~:/?#\[\]@!$&'()*+,;=%-]+", "an address that starts with https://"),
+    "doi": (r"10\.\d{4,9}(\.\d+)?/[\w:/;.()\[\]-]+", "a DOI, of the form 10.NNNN/SUFFIX"),
 }
 
 
@@ -67,15 +67,15 @@ def describe_release(
     """Check the details, and fill in the rest from the sizes: a recipe's name may be private."""
     recipe = manifest.recipe
     doi = doi and doi.removeprefix("https://doi.org/")
-    for flag, value in zip(_FORMS, (version, repo, url, doi), strict=True):
-        pattern, form = _FORMS[flag]
+    for argument, value in zip(_FORMS, (version, repo, url, doi), strict=True):
+        pattern, form = _FORMS[argument]
         if value is not None and not re.fullmatch(pattern, value, re.ASCII):
-            raise InputError(f"{flag} takes {form}, not {value!r}.")
+            raise InputError(f"{argument} takes {form}, not {value!r}.")
     people = tuple(map(_creator, [creators] if isinstance(creators, str) else creators))
     if not people:
-        raise InputError('a citation needs a creator: add --creator "Family, Given".')
+        raise InputError('a citation needs a creator, such as "Family, Given".')
     if len(set(people)) < len(people):
-        raise InputError(f"--creator names {max(people, key=people.count)} more than once.")
+        raise InputError(f"creators names {max(people, key=people.count)} more than once.")
     if title is None:
         title = f"Antenna selection and precoding: {recipe.rf_chains} of {recipe.antennas} antennas"
     # With the fingerprint in it, uploading one dataset does not replace another of the same size.
@@ -87,8 +87,8 @@ def describe_release(
     )
     return Release(
         name=name,
-        title=_text("--title", title),
-        description=_text("--description", description) if description else None,
+        title=_text("title", title),
+        description=_text("description", description) if description else None,
         creators=people,
         license=read_license(license),
         version=version,
@@ -100,20 +100,20 @@ def describe_release(
 
 
 def _creator(text: str) -> Creator:
-    text = _text("--creator", text)
+    text = _text("a creator", text)
     if text.startswith("{") and text.endswith("}"):  # As in BibTeX: one name, commas and all.
-        return Creator(_text("--creator", text[1:-1]))
+        return Creator(_text("a creator", text[1:-1]))
     family, _, given = (part.strip() for part in text.partition(","))
     if not family:
-        raise InputError(f"--creator takes 'Family, Given' or an organisation, not {text!r}.")
+        raise InputError(f"a creator is 'Family, Given' or an organisation, not {text!r}.")
     return Creator(family, given or None)
 
 
-def _text(flag: str, text: str) -> str:
+def _text(argument: str, text: str) -> str:
     if not text.strip():
-        raise InputError(f"{flag} is empty.")
+        raise InputError(f"{argument} is empty.")
     for letter in text:
         # A byte that the terminal's encoding cannot explain arrives as a lone surrogate.
         if unicodedata.category(letter) in ("Cc", "Cs") and letter not in "\t\r\n":
-            raise InputError(f"{flag} holds {letter!a}, which is not text. Type it again.")
+            raise InputError(f"{argument} holds {letter!a}, which is not text. Type it again.")
     return text.strip()

@@ -2,7 +2,7 @@ from functools import cache
 
 import pytest
 
-from jaspd.learn.train import train
+from jaspd.learn.training.train import train
 
 
 @pytest.fixture(scope="session")

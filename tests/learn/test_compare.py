@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import jaspd
 from jaspd.learn import evaluation
 from jaspd.learn.evaluation import Evaluation, evaluate
-from jaspd.learn.train import train
+from jaspd.learn.training.train import train
 from jaspd.scoring.comparison import timing
 from jaspd.scoring.comparison.compare import compare
 from jaspd.scoring.comparison.plot import as_figures

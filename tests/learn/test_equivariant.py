@@ -14,7 +14,7 @@ from jaspd.learn.models.equivariant.model import Equivariant
 from jaspd.learn.models.equivariant.network import ValueNetwork
 from jaspd.learn.models.equivariant.training import draw_subsets
 from jaspd.learn.models.network import read_state, repeatable
-from jaspd.learn.train import train
+from jaspd.learn.training.train import train
 from jaspd.problem.problem import Problem
 from tests.learn.test_models import FIXTURES, rewritten
 

@@ -10,8 +10,8 @@ import pytest
 import torch
 
 import jaspd
-from jaspd.learn.model_files import save_model
-from jaspd.learn.train import train
+from jaspd.learn.files.archive import save_model
+from jaspd.learn.training.train import train
 from jaspd.problem.problem import Problem
 from tests.support.processes import ROOT, run
 

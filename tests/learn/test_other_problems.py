@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaspd
-from jaspd.learn.examples import soft_targets
+from jaspd.learn.training.examples import soft_targets
 from jaspd.learn.kinds import KINDS
 from jaspd.scoring.comparison import report
 from tests.support.recipes import PLAIN, PROBLEMS

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaspd
-from jaspd.learn import seen
+from jaspd.learn.files import seen
 
 AXES = "sample,user,antenna"
 DRAWN = {"samples": 200, "antennas": 4, "rf_chains": 2, "noise_dbm_per_hz": -110}

@@ -6,12 +6,12 @@ from scipy.optimize import approx_fprime
 
 import jaspd
 from jaspd.learn.evaluation import evaluate
-from jaspd.learn.examples import TEMPERATURE, Examples, best_subset, soft_targets
+from jaspd.learn.training.examples import TEMPERATURE, Examples, best_subset, soft_targets
 from jaspd.learn.features import FEATURES, features
 from jaspd.learn.models.svm import hinge_loss
-from jaspd.learn.stopping import EarlyStopping
-from jaspd.learn.train import train
-from jaspd.learn.training_data import Options, TrainingData
+from jaspd.learn.training.stopping import EarlyStopping
+from jaspd.learn.training.train import train
+from jaspd.learn.training.data import Options, TrainingData
 from jaspd.problem.problem import Problem
 from jaspd.progress import Progress
 from tests.support.processes import ROOT, run

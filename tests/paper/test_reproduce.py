@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import jaspd
-from jaspd.learn.model_files import read_card
+from jaspd.learn.files.archive import read_card
 from jaspd.paper.experiments.online import effective_mbps
 from jaspd.paper.experiments.samples import at_power, held_out
 from jaspd.paper.folder import Folder

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import jaspd
-from jaspd.learn.seen import seen_rows
+from jaspd.learn.files.seen import seen_rows
 from jaspd.store.columns import columns_of
 from tests.support.interface import FIXTURES
 

@@ -2,10 +2,10 @@
 
 from torch.nn.functional import cross_entropy
 
-from jaspd.learn.card import Card
-from jaspd.learn.examples import best_subset, require_few_subsets, soft_targets
+from jaspd.learn.files.card import Card
 from jaspd.learn.models.network import Network, fit_network, read_state
-from jaspd.learn.training_data import TrainingData
+from jaspd.learn.training.data import TrainingData
+from jaspd.learn.training.examples import best_subset, require_few_subsets, soft_targets
 
 
 def fit(data: TrainingData) -> Network:

@@ -13,7 +13,8 @@ import torch
 from torch import Tensor, nn
 
 from jaspd.arrays import BoolArray, ComplexArray, IntArray
-from jaspd.learn.card import Card
+from jaspd.learn.files.card import Card
+from jaspd.learn.files.seen import CHANNEL_COLUMNS
 from jaspd.learn.model import Model
 from jaspd.learn.models.network import (
     State,
@@ -23,9 +24,8 @@ from jaspd.learn.models.network import (
     snapshot,
     state_files,
 )
-from jaspd.learn.seen import CHANNEL_COLUMNS
-from jaspd.learn.stopping import EarlyStopping
-from jaspd.learn.training_data import Split, TrainingData
+from jaspd.learn.training.data import Split, TrainingData
+from jaspd.learn.training.stopping import EarlyStopping
 from jaspd.problem.problem import Problem
 from jaspd.selection.selectors.estimators import covariance_of, plane_waves
 from jaspd.selection.selectors.observation import Estimating

@@ -6,10 +6,10 @@ import numpy as np
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from jaspd.arrays import IntArray
-from jaspd.learn.card import Card
-from jaspd.learn.examples import best_antennas
+from jaspd.learn.files.card import Card
 from jaspd.learn.models.network import Network, fit_network, read_state
-from jaspd.learn.training_data import TrainingData
+from jaspd.learn.training.data import TrainingData
+from jaspd.learn.training.examples import best_antennas
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
 from jaspd.selection.selectors.ranking import highest

@@ -13,13 +13,13 @@ from torch import Tensor, nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from jaspd.arrays import FloatArray
-from jaspd.learn.card import Card
-from jaspd.learn.examples import Examples, Targets, examples
 from jaspd.learn.features import Features
+from jaspd.learn.files.card import Card
 from jaspd.learn.model import FeatureModel
 from jaspd.learn.models.scg import scaled_conjugate_gradient
-from jaspd.learn.stopping import EarlyStopping
-from jaspd.learn.training_data import TrainingData
+from jaspd.learn.training.data import TrainingData
+from jaspd.learn.training.examples import Examples, Targets, examples
+from jaspd.learn.training.stopping import EarlyStopping
 
 HIDDEN = 100
 WEIGHTS = "weights.pt"

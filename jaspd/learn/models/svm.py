@@ -9,12 +9,12 @@ from scipy.optimize import minimize
 from sklearn.kernel_approximation import Nystroem
 
 from jaspd.arrays import FloatArray, IntArray, chunks
-from jaspd.learn.card import Card
-from jaspd.learn.examples import best_subset, examples, require_few_subsets
 from jaspd.learn.features import Features
+from jaspd.learn.files.card import Card
 from jaspd.learn.model import FeatureModel
-from jaspd.learn.stopping import EarlyStopping
-from jaspd.learn.training_data import TrainingData
+from jaspd.learn.training.data import TrainingData
+from jaspd.learn.training.examples import best_subset, examples, require_few_subsets
+from jaspd.learn.training.stopping import EarlyStopping
 
 LANDMARKS = 1000
 #: The kernel is exp(-GAMMA d), where d is the mean squared difference of two scaled features.

@@ -6,12 +6,12 @@ import lightgbm
 import numpy as np
 from numpy.typing import NDArray
 
-from jaspd.learn.card import Card
-from jaspd.learn.examples import best_antennas, examples
 from jaspd.learn.features import Features
+from jaspd.learn.files.card import Card
 from jaspd.learn.model import FeatureModel
-from jaspd.learn.stopping import EarlyStopping
-from jaspd.learn.training_data import TrainingData
+from jaspd.learn.training.data import TrainingData
+from jaspd.learn.training.examples import best_antennas, examples
+from jaspd.learn.training.stopping import EarlyStopping
 
 ROUNDS, PATIENCE = 300, 15
 _BINS = {"max_bin": 63, "feature_pre_filter": False, "verbosity": -1}

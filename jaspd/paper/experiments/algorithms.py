@@ -10,11 +10,12 @@ import numpy as np
 import jaspd
 from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.errors import RunError
-from jaspd.paper.experiments.samples import at_power, held_out
+from jaspd.paper.experiments.samples import held_out
 from jaspd.paper.folder import Folder, Measured
 from jaspd.paper.settings import CONVERGENCE_DBM, RF_CHAINS
 from jaspd.precoding import dc, sdr
 from jaspd.precoding.sca.loop import MAX_ITERATIONS
+from jaspd.radio.link import watts
 
 ALGORITHMS = {"sdr": sdr, "dc": dc}
 
@@ -45,7 +46,8 @@ def ranks(folder: Folder, noise: str) -> Measured:
 
 def _feasible_subsets(folder: Folder, noise: str) -> Iterator[tuple[ComplexArray, FloatArray]]:
     """The scaled first M antennas of test channels with M users, and a QoS that they can meet."""
-    arguments = at_power(held_out(folder, noise, None, users=RF_CHAINS), CONVERGENCE_DBM)
+    arguments = held_out(folder, noise, None, users=RF_CHAINS).arguments()
+    arguments["power"] = watts(CONVERGENCE_DBM)
     arguments["channel"] = arguments["channel"][:, :, :RF_CHAINS]
     scale = np.sqrt(arguments["power"] / arguments["noise"])
     for row in np.flatnonzero(jaspd.precode(**arguments).feasible):

@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 
 import jaspd
-from jaspd.learn.evaluation import Evaluation, evaluate
-from jaspd.learn.train import train
 from jaspd.paper.folder import Folder, Measured
 from jaspd.paper.settings import ANTENNAS, SHORTLISTS
-from jaspd.selection.selectors.baselines import Selector
+from jaspd.scoring.evaluator.results import Evaluation
 
 #: The kind of model behind each learner, and its options. `adam` is the network of L-ASPD.
 LEARNERS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -32,19 +30,18 @@ def learn(folder: Folder, noise: str, learner: str, rows: int, antennas: int) ->
     dataset = jaspd.load(folder.dataset(noise, antennas))
     epochs = folder.sizes.epochs["adam" if learner == "ibrahim" else learner]
     out = folder.model(noise, learner, rows, antennas)
-    model = train(dataset, kind, out, samples=rows, epochs=epochs, quiet=True, **options)
-    scores = evaluate(model, jaspd.load(folder.dataset(noise, antennas), "test"), SHORTLISTS)
+    model = jaspd.train(dataset, kind, out, samples=rows, epochs=epochs, quiet=True, **options)
+    scores = jaspd.evaluate(model, jaspd.load(folder.dataset(noise, antennas), "test"), SHORTLISTS)
     outcome = {name: np.array(value) for name, value in model.card.outcome.items()}
     return _stored(scores) | outcome
 
 
 def tradeoff(folder: Folder, noise: str, name: str) -> Measured:
     """Score `laspd` or a baseline at every shortlist size."""
-    selector: Selector | str = name
-    if name == "laspd":
-        selector = jaspd.load_model(folder.model(noise, "adam", folder.sizes.training_rows[-1]))
+    model = folder.model(noise, "adam", folder.sizes.training_rows[-1])
+    selector = model if name == "laspd" else name
     test = jaspd.load(folder.dataset(noise), "test")
-    return _stored(evaluate(selector, test, range(1, test.recipe.subset_count + 1)))
+    return _stored(jaspd.evaluate(selector, test, range(1, test.recipe.subset_count + 1)))
 
 
 def evaluation_in(measured: Measured) -> Evaluation:

@@ -1,5 +1,6 @@
 """The datasets of a run, and the test samples that its experiments take from them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,11 @@ import jaspd
 from jaspd.errors import RunError
 from jaspd.paper.folder import Folder, Measured
 from jaspd.paper.settings import ANTENNAS, RF_CHAINS
+from jaspd.problem.samples import Samples
 from jaspd.radio.link import watts
+from jaspd.scoring.evaluator.cases import DrawnCase
 from jaspd.store.columns import INPUTS
 from jaspd.store.rows import Batch
-
-#: Keyword arguments of `jaspd.select`, each with a leading axis of samples.
-Arguments = dict[str, Any]
 
 
 def compile_kernels() -> None:
@@ -55,6 +55,10 @@ def held_out(
     return rows.take(slice(count))
 
 
-def at_power(rows: Batch, power_dbm: float) -> Arguments:
-    """These samples, all with one power budget."""
-    return rows.arguments() | {"power": np.full(len(rows), watts(power_dbm))}
+def case_of(rows: Batch, power_dbm: float | None = None, **changes: Any) -> DrawnCase:
+    """These samples without their labels, all with one power budget if that is given."""
+    power = rows.power if power_dbm is None else np.full(len(rows), watts(power_dbm))
+    link = power, rows.noise, rows.min_rate, rows.weights
+    samples = Samples(rows.sample_ids, rows.channels, rows.users, *link, distance_m=None)
+    recipe = rows.recipe
+    return DrawnCase(str(power_dbm), recipe, recipe.labeller, replace(samples, **changes), recipe)

@@ -12,8 +12,7 @@ from jaspd.arrays import FloatArray
 from jaspd.paper import settings
 from jaspd.paper.experiments.algorithms import ALGORITHMS
 from jaspd.paper.experiments.learning import evaluation_in, model_step
-from jaspd.paper.experiments.schemes import SCHEMES
-from jaspd.paper.experiments.timing import MORE_SAMPLES, SDR_SUBSETS, TIMED
+from jaspd.paper.experiments.online import MORE_SAMPLES, SCHEMES, SDR_SUBSETS, TIMED
 from jaspd.paper.folder import Folder, Measured, Read
 from jaspd.paper.report.claims import PAPER_VARIABLES, VISIBLE
 from jaspd.paper.report.estimates import Estimate, mean
@@ -113,7 +112,7 @@ def charts(folder: Folder) -> Iterator[Chart]:
             axes | {"ylabel": "Sum rate below exhaustive (Mbps)", "yscale": "log"},
         )
     by_array = {"xlabel": "Antennas $N$", "xticks": ARRAYS}
-    charges = {"paper": "at 0.2 c.u. a subset"} | {s: f"under the times of {s}" for s in TIMED}
+    charges = {"paper": "at 0.2 c.u. per subset"} | {s: f"under the times of {s}" for s in TIMED}
     for charge, words in charges.items():
         yield Chart(
             f"effective-{charge}",
@@ -137,7 +136,7 @@ def charts(folder: Folder) -> Iterator[Chart]:
             "forcing. A channel use lasts 0.0667 ms, and a block 13.3 ms."
             + (scaled if solver == "sdr" else " Most of it is the fixed cost of a call."),
             table("antennas", "cpu_ms", partial(_by_array, f"{solver}/{{}}/seconds", 1e3)),
-            by_array | {"ylabel": "CPU time a decision (ms)", "yscale": "log"},
+            by_array | {"ylabel": "CPU time per decision (ms)", "yscale": "log"},
         )
     epochs = sizes.epochs
     yield Chart(
@@ -161,14 +160,14 @@ def _table(x: str, y: str, points: dict[str, Iterable[Point]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["noise", "series", x, y, "low", "high"])
 
 
-def _held(padded: FloatArray) -> FloatArray:
+def _rising(padded: FloatArray) -> FloatArray:
     """Rising values, with the last of each row in place of its padding."""
     return np.fmax.accumulate(padded, axis=1)
 
 
 def _horizon(runs: Measured, name: str) -> int:
     """The iteration from which the mean curve is flat."""
-    curve = _held(runs[f"{name}_mbps"]).mean(axis=0)
+    curve = _rising(runs[f"{name}_mbps"]).mean(axis=0)
     return int(np.argmax(curve >= (1 - VISIBLE) * curve[-1]))
 
 
@@ -176,13 +175,13 @@ def _by_iteration(read: Read) -> Iterator[Point]:
     runs = read("convergence")
     last = max(12, *(_horizon(runs, name) + 2 for name in ALGORITHMS))
     for name in ALGORITHMS:
-        for iteration, rates in enumerate(_held(runs[f"{name}_mbps"]).T[: last + 1]):
+        for iteration, rates in enumerate(_rising(runs[f"{name}_mbps"]).T[: last + 1]):
             yield name, iteration, mean(rates)
 
 
 def _by_time(read: Read) -> Iterator[Point]:
     runs = read("convergence")
-    last = max(_held(runs[f"{n}_seconds"])[:, _horizon(runs, n)].mean() for n in ALGORITHMS)
+    last = max(_rising(runs[f"{n}_seconds"])[:, _horizon(runs, n)].mean() for n in ALGORITHMS)
     for name in ALGORITHMS:
         for seconds in np.linspace(0, 1.5 * last, 31):
             reached = np.where(runs[f"{name}_seconds"] <= seconds, runs[f"{name}_mbps"], 0)

@@ -6,7 +6,6 @@ from functools import cache, partial
 import numpy as np
 
 from jaspd.arrays import FloatArray, IntArray
-from jaspd.learn.evaluation import Evaluation
 from jaspd.paper import settings
 from jaspd.paper.experiments.algorithms import ALGORITHMS
 from jaspd.paper.experiments.learning import evaluation_in, model_step
@@ -15,6 +14,7 @@ from jaspd.paper.report.estimates import Estimate, mean, percent_true, ratio
 from jaspd.paper.report.online_claims import online_findings
 from jaspd.paper.report.verdicts import Claim, Finding, above, below, exactly
 from jaspd.paper.settings import HEADLINE_SHORTLIST, NOISES
+from jaspd.scoring.evaluator.results import Evaluation, lead_of
 
 #: The paper's count of variables, by M.
 PAPER_VARIABLES = {"sdr": {2: 267, 3: 400, 4: 533, 5: 666}, "dc": {2: 55, 3: 94, 4: 141, 5: 196}}
@@ -59,8 +59,8 @@ def _percent(measured: Measured, size: int) -> Estimate:
 
 def _lead(ours: Measured, theirs: Measured, size: int) -> Estimate:
     """One model's percent less another's, on the same samples."""
-    first, second = (np.nan_to_num(m["rates"][:, size - 1]) for m in (ours, theirs))
-    return ratio(100 * (first - second), np.nan_to_num(ours["best"]))
+    leads, margins = lead_of(evaluation_in(ours), evaluation_in(theirs))
+    return Estimate.around(leads[size - 1], margins[size - 1])
 
 
 def _algorithms(read: Read) -> Iterator[Finding]:

@@ -1,14 +1,13 @@
 """Figures with their confidence intervals."""
 
 from dataclasses import dataclass
-from math import inf, nan, sqrt
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from jaspd.learn.evaluation import CONFIDENCE
+from jaspd.scoring.evaluator.results import CONFIDENCE, margin_of, ratio_of
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Estimate:
     high: float
 
     @classmethod
-    def around(cls, value: float, margin: float = 0.0) -> Self:
+    def around(cls, value: Any, margin: Any = 0.0) -> Self:
         """With a symmetric interval; with no margin, a figure that is exact."""
         return cls(float(value), float(value - margin), float(value + margin))
 
@@ -28,16 +27,13 @@ class Estimate:
 def mean(samples: ArrayLike) -> Estimate:
     """The mean of independent samples, with Student's interval."""
     values = np.asarray(samples, dtype=float)
-    return Estimate.around(values.mean(), _margin(values))
+    return Estimate.around(values.mean(), margin_of(values))
 
 
 def ratio(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
     """The ratio of two sums over the same samples, with the delta method's interval."""
     above, below = np.asarray(numerators, dtype=float), np.asarray(denominators, dtype=float)
-    if not below.sum() > 0:
-        return Estimate(nan, nan, nan)
-    value = above.sum() / below.sum()
-    return Estimate.around(value, _margin(above - value * below) / below.mean())
+    return Estimate.around(*ratio_of(above, below))
 
 
 def percent_true(flags: ArrayLike) -> Estimate:
@@ -51,10 +47,3 @@ def least(estimates: list[Estimate]) -> Estimate:
     """The smallest of several figures. It is surely above a bound only if each of them is."""
     values, lows, highs = np.array([(e.value, e.low, e.high) for e in estimates]).T
     return Estimate(float(values.min()), float(lows.min()), float(highs.min()))
-
-
-def _margin(values: np.ndarray) -> float:
-    if len(values) < 2:
-        return inf
-    quantile = stats.t.ppf((1 + CONFIDENCE) / 2, len(values) - 1)
-    return quantile * values.std(ddof=1) / sqrt(len(values))

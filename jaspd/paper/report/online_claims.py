@@ -100,7 +100,7 @@ def _effective(read: Read) -> Iterator[Finding]:
         "antennas-help",
         "V-C",
         "More antennas raise the effective rate of every scheme",
-        "The smallest gain of any from N = 6 to N = 10, at 0.2 c.u. a subset",
+        "The smallest gain of any from N = 6 to N = 10, at 0.2 c.u. per subset",
         "Mbps",
         above(0),
         least([mean(largest[column] - smallest[column]) for column in columns]),
@@ -113,10 +113,10 @@ def _effective(read: Read) -> Iterator[Finding]:
         (
             "every-n",
             "at every N",
-            "smallest lead, at 0.2 c.u. a subset",
+            "smallest lead, at 0.2 c.u. per subset",
             least([lead(run, "paper") for run in runs.values()]),
         ),
-        ("paper", "at N = 10", "lead, at 0.2 c.u. a subset", lead(largest, "paper")),
+        ("paper", "at N = 10", "lead, at 0.2 c.u. per subset", lead(largest, "paper")),
         ("dual", "at N = 10", "lead, under the measured times of dual", lead(largest, "dual")),
         ("sdr", "at N = 10", "lead, under the measured times of sdr", lead(largest, "sdr")),
     ):
@@ -133,7 +133,7 @@ def _effective(read: Read) -> Iterator[Finding]:
     charged = Estimate.around(float(largest["paper/exhaustive/cu"] / largest["paper/laspd/cu"]))
     measured = ratio(largest["sdr/exhaustive/seconds"], largest["sdr/laspd/seconds"])
     for key, how, ours in (
-        ("paper", "at 0.2 c.u. a subset", charged),
+        ("paper", "at 0.2 c.u. per subset", charged),
         ("sdr", "as measured with sdr", measured),
     ):
         yield Finding(

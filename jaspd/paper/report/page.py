@@ -22,7 +22,7 @@ body { font: 15px/1.45 sans-serif; max-width: 1080px; margin: 2em auto; padding:
 table { border-collapse: collapse; width: 100% }
 th, td { border-bottom: 1px solid #ccc; padding: 4px 8px; text-align: left; vertical-align: top }
 small { color: #555; display: block }
-img { max-width: 100% }
+img { max-width: 100%; max-height: 32em }
 figure { margin: 2em 0 }
 .holds, .fails, .undecided, .paper { white-space: nowrap }
 .holds { background: #e2f2e4 }
@@ -52,9 +52,8 @@ def write_report(folder: Folder) -> list[Claim]:
     claims, steps, figures = judge(folder), _steps(folder), []
     reports = {"claims.csv": _csv(_claim_rows(claims)), "steps.csv": _csv(steps)}
     for chart in charts(folder):
-        files = draw(chart) | {"csv": _csv(chart.table)}
-        reports |= {f"figures/{chart.name}.{kind}": content for kind, content in files.items()}
-        figures.append(_figure(chart, files["png"]))
+        reports |= draw(chart) | {f"figures/{chart.name}.csv": _csv(chart.table)}
+        figures.append(_figure(chart, reports[f"figures/{chart.name}.png"]))
     reports["report.html"] = _page(folder, claims, figures, steps).encode()
     write_reports(folder.root, reports)
     return claims

@@ -1,20 +1,40 @@
-"""What a benchmark found, as tables."""
+"""What a benchmark found, as tables and figures."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from jaspd.problem.objectives.objective import Objective
-from jaspd.recipe.reading import read_recipe
-from jaspd.scoring.benchmark.rows import Row
-from jaspd.scoring.benchmark.tasks import TEST, Task
-from jaspd.scoring.comparison.report import short_duration
-from jaspd.scoring.tables import as_text
+from jaspd.problem.objectives import OBJECTIVES
+from jaspd.scoring.benchmark.tasks import TEST, BenchmarkTask
+from jaspd.scoring.evaluator.results import Results
+from jaspd.scoring.reports.tables import Table, cells_of, csv_text, markdown_line, summary_table
 
+TABLES = ("benchmark.md", "benchmark.csv", "differences.csv")
 #: The kinds of row: the search that made the labels, untrained methods, our models, and users'.
 REFERENCE, BASELINE, MODEL, ADDED = "reference", "baseline", "model", "added"
+
+
+@dataclass
+class Row:
+    """One method in one task.
+
+    Attributes:
+        made_by: For jaspd's own rows, the method or its model's options.
+        sees_all: It looks at antennas that the task hides.
+        seconds: Its time per decision, on the main test set.
+        refused: For each test set that it does not serve, why. The others are in `results`.
+    """
+
+    name: str
+    kind: str
+    made_by: Any = None
+    sees_all: bool = False
+    seconds: float = np.nan
+    refused: dict[str, str] = field(default_factory=dict)
+    results: Results = field(default_factory=Results)
 
 
 @dataclass(frozen=True)
@@ -25,14 +45,22 @@ class TaskResult:
         statistics: Those of each dataset, which matched the record.
     """
 
-    task: Task
+    task: BenchmarkTask
     statistics: dict[str, dict[str, float]]
     rows: list[Row]
 
-    @property
-    def goal(self) -> Objective:
-        """The task's objective."""
-        return read_recipe(self.task.recipe).goal
+    def summary(self) -> pd.DataFrame:
+        """A row for each method and test set."""
+        frame = self._results().summary().rename(columns={"case": "set"})
+        frame.insert(1, "kind", frame["method"].map({row.name: row.kind for row in self.rows}))
+        seconds = frame["method"].map({row.name: row.seconds for row in self.rows})
+        return frame.assign(seconds=seconds.where(frame["set"] == TEST))
+
+    def differences(self) -> pd.DataFrame:
+        """Each model and added method less each baseline, paired sample by sample."""
+        ours = [row.name for row in self.rows if row.kind in (MODEL, ADDED) and not row.sees_all]
+        baselines = [row.name for row in self.rows if row.kind == BASELINE]
+        return self._results().differences(ours, baselines).rename(columns={"case": "set"})
 
     def markdown(self) -> str:
         """A heading, the table, and its notes."""
@@ -43,84 +71,58 @@ class TaskResult:
             f"{tested[0]['samples']:,} in each test set. Of the {samples:,} test samples, "
             f"{proven:,} are proven."
         )
-        notes = "\n".join(f"- {note}" for note in (*self.verdict(), *self._refusals()))
-        parts = f"## {task.title}", f"{task.about} {sizes}", _markdown(self._cells()), notes
+        frame = self.summary().drop(columns=["accuracy", "violations", "percent_of_bound"])
+        main = summary_table(frame[frame["set"] == TEST], ("method", "kind"))
+        names = pd.MultiIndex.from_frame(frame[["method", "kind"]])
+        cells, percents = (
+            main.cells.reindex(names.unique()),
+            cells_of(frame, "percent").set_axis(names),
+        )
+        for name in task.shifts:
+            cells[f"{name}, %"] = percents[(frame["set"] == name).to_numpy()]
+        table = Table(main.frame, cells.fillna("-")).markdown()
+        notes = "\n".join(f"- {markdown_line(n)}" for n in (*self.verdict(), *self._refusals()))
+        parts = f"## {task.title}", f"{task.about} {sizes}", table, notes
         return "\n\n".join(filter(None, parts))
 
     def verdict(self) -> list[str]:
         """Each model against the best untrained baseline, on the main test set."""
-        served = [row for row in self.rows if TEST in row["figures"]]
-        rivals = [row for row in served if row["kind"] == BASELINE]
-        if not rivals:
-            return []
-        best = max(rivals, key=lambda row: row["figures"][TEST]["percent"])
-        lines = []
-        for row in (row for row in served if row["kind"] in (MODEL, ADDED)):
-            if row.get("sees_all"):
-                lines.append(
-                    f"{row['name']} sees every antenna, so it is not set against the baselines."
-                )
-                continue
-            ours, theirs = row["figures"][TEST], best["figures"][TEST]
-            lead = ours["percent"] - theirs["percent"]
-            clear = abs(lead) > (ours["margin"] or 0) + (theirs["margin"] or 0)
+        lines = [
+            f"{row.name} sees every antenna, so it is not set against the baselines."
+            for row in self.rows
+            if row.sees_all and row.kind in (MODEL, ADDED)
+        ]
+        leads = self.differences().query("set == @TEST")
+        for name, each in leads.groupby("method", sort=False):
+            best = each.loc[each["points"].idxmin()]
+            lead, margin = best["points"], best["points_margin"]
             lines.append(
-                f"{row['name']} is {abs(lead):.2f} points {'above' if lead > 0 else 'below'} the "
-                f"best untrained baseline, {best['name']}: {'more than' if clear else 'within'} "
-                "both intervals together."
+                f"{name} is {abs(lead):.2f} +- {margin:.2f} points "
+                f"{'above' if lead > 0 else 'below'} the best untrained baseline, "
+                f"{best['baseline']}{'' if abs(lead) > margin else ', which chance may explain'}."
             )
         return lines
 
-    def _cells(self) -> list[list[str]]:
-        columns = {
-            f"Mean, {self.goal.unit}": (TEST, "mean", None, "#.4g"),
-            "% of labels": (TEST, "percent", "margin", ".2f"),
-            "True rate, bit/s/Hz": (TEST, "true_rate", None, "#.4g"),
-            "Effective Mbit/s": (TEST, "effective_mbps", "effective_margin", ".2f"),
-            "Outage, %": (TEST, "outage", None, ".1f"),
-            "Time": (TEST, "seconds", None, None),
-        } | {f"{name}, %": (name, "percent", "margin", ".2f") for name in self.task.shifts}
-        columns = {
-            heading: how
-            for heading, how in columns.items()
-            if any(row["figures"].get(how[0], {}).get(how[1]) for row in self.rows)
-        }
-        cells = [
-            [row["name"], row["kind"], *(_cell(row, *how) for how in columns.values())]
-            for row in self.rows
-        ]
-        return [["Method", "Kind", *columns], *cells]
+    def figures(self) -> dict[str, bytes]:
+        """Each method's value against its time, on the main test set."""
+        from jaspd.scoring.reports.tradeoff import tradeoff_files
+
+        frame, title = self.summary().query("set == @TEST"), self.task.title
+        labels = self._results()[TEST, frame["method"].iloc[0]].of_labels(1)
+        shown = frame, 1, OBJECTIVES[labels.objective], labels.mean[0]
+        return tradeoff_files(
+            f"{title}/time", *shown, f"{title}: {len(labels.best):,} test samples"
+        )
+
+    def _results(self) -> Results:
+        return Results(item for row in self.rows for item in row.results.items())
 
     def _refusals(self) -> list[str]:
         sets = defaultdict(list)
         for row in self.rows:
-            for name, reason in row["refused"].items():
-                sets[row["name"], reason].append(name)
+            for name, reason in row.refused.items():
+                sets[row.name, reason].append(name)
         return [f"{who} has no result on {', '.join(on)}: {why}" for (who, why), on in sets.items()]
-
-
-def _cell(row: Row, test_set: str, figure: str, margin: str | None, form: str | None) -> str:
-    figures = row["figures"].get(test_set, {})
-    if (value := figures.get(figure)) is None:
-        return "-"
-    if form is None:
-        return short_duration(value)
-    return " +- ".join(format(v, form) for v in (value, figures.get(margin)) if v is not None)
-
-
-def _markdown(cells: list[list[str]]) -> str:
-    """Padded, so that it reads in a terminal too."""
-    cells = [[" ".join(cell.replace("|", r"\|").split()) for cell in line] for line in cells]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [
-        [
-            c.rjust(w) if at > 1 else c.ljust(w)
-            for at, (c, w) in enumerate(zip(line, widths, strict=True))
-        ]
-        for line in cells
-    ]
-    lines.insert(1, ["-" * (w - 1) + "-:"[at > 1] for at, w in enumerate(widths)])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,19 +140,15 @@ class Benchmark:
     skipped: dict[str, str]
 
     def __repr__(self) -> str:
-        return f"<jaspd.Benchmark{', quick' * self.quick}: {', '.join(self.tasks)}>"
+        return f"<jaspd.Benchmark{', quick' if self.quick else ''}: {', '.join(self.tasks)}>"
 
     def table(self) -> pd.DataFrame:
         """A row for each task, method and test set, as in benchmark.csv."""
-        lines: list[dict[str, Any]] = [
-            {"task": found.task.title, "quick": self.quick, "method": as_text(row["name"])}
-            | {"kind": row["kind"], "set": name, "samples": found.statistics[name]["samples"]}
-            | {"unit": found.goal.unit, **figures}
-            for found in self.tasks.values()
-            for row in found.rows
-            for name, figures in row["figures"].items()
-        ]
-        return pd.DataFrame(lines)
+        return self._joined([found.summary() for found in self.tasks.values()])
+
+    def differences(self) -> pd.DataFrame:
+        """Each model and added method less each baseline, paired, as in differences.csv."""
+        return self._joined([found.differences() for found in self.tasks.values()])
 
     def markdown(self) -> str:
         """Every table, as in benchmark.md."""
@@ -160,7 +158,21 @@ class Benchmark:
             "are the shifted test sets. The reference is the search that made the labels, and "
             "is not counted among the baselines."
         )
-        about += " These are the small sizes of --quick, too small to cite." * self.quick
+        if self.quick:
+            about += " These are the sizes of a quick run, too small to cite."
         skipped = [f"{name} was skipped: {reason}" for name, reason in self.skipped.items()]
         tables = [found.markdown() for found in self.tasks.values()]
         return "\n\n".join(["# Benchmark", about, *tables, *skipped]) + "\n"
+
+    def files(self) -> dict[str, str | bytes]:
+        """The content of each of `TABLES`, and of each task's figure."""
+        texts = self.markdown(), csv_text(self.table()), csv_text(self.differences())
+        figures = (item for found in self.tasks.values() for item in found.figures().items())
+        return dict([*zip(TABLES, texts, strict=True), *figures])
+
+    def _joined(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
+        titles = [(found.task.title, self.quick) for found in self.tasks.values()]
+        if not frames:
+            return pd.DataFrame()
+        whole = pd.concat(frames, keys=titles, names=["task", "quick"])
+        return whole.reset_index(["task", "quick"]).reset_index(drop=True)

@@ -6,23 +6,21 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
-import jaspd
 from jaspd.errors import InputError
 from jaspd.farm.generate import checked_farm, executors, generate
 from jaspd.progress import say
-from jaspd.scoring.benchmark.results import ADDED, Benchmark
-from jaspd.scoring.benchmark.rows import Predictions
+from jaspd.scoring.benchmark.results import ADDED, TABLES, Benchmark
 from jaspd.scoring.benchmark.task_folder import TaskFolder, dataset_path
-from jaspd.scoring.benchmark.tasks import Task, all_tasks, tasks_named
-from jaspd.scoring.folder import can_draw, claimed
-from jaspd.scoring.methods import Method, MethodLike, read_method
-from jaspd.store.io.reports import require_replaceable, write_reports
+from jaspd.scoring.benchmark.tasks import BenchmarkTask, all_tasks, tasks_named
+from jaspd.scoring.evaluator.method import Method
+from jaspd.scoring.methods import MethodLike, read_methods
+from jaspd.scoring.predictions.method import PredictionFile
+from jaspd.scoring.reports.folder import report_folder, run_folder, write_files
 from jaspd.store.io.storage import Storage
 from jaspd.store.manifest import read_manifest
-from jaspd.user_code.sources import forget_modules
 
-TABLES = ("benchmark.md", "benchmark.csv")
 #: These datasets take seconds, so only short units keep several cores busy.
 _UNIT_SECONDS = 1.0
 
@@ -52,7 +50,7 @@ def benchmark(
 
     Returns:
         A `Benchmark`. Its `table()` has a row for each task, method and test set: `percent` of the
-        labels, `mean` in the objective's unit, and `seconds` of CPU time a decision.
+        labels, `mean` in the objective's unit, and `seconds` of CPU time per decision.
 
     >>> found = jaspd.benchmark("min-power", "benchmark", quick=True, workers=0, quiet=True)
     >>> percent = found.table().query("set == 'test'").set_index("method").percent
@@ -61,19 +59,18 @@ def benchmark(
     """
     chosen, size = tasks_named(tasks), "quick" if quick else "full"
     address = checked_farm(address, workers)
-    forget_modules()
-    added = [_added(str(name), given, chosen) for name, given in (add or {}).items()]
+    added = _added(add or {}, chosen)
     if added and datasets_only:
-        raise InputError("--datasets-only scores nothing, so it cannot add a row.")
+        raise InputError("datasets_only scores nothing, so it cannot add a row.")
     skipped = {task.title: reason for task in chosen if (reason := task.lacks())}
     chosen = [task for task in chosen if task.title not in skipped]
+    if not chosen:
+        raise InputError(f"{min(skipped)} cannot be run: {skipped[min(skipped)]}")
     for title, reason in skipped.items():
-        if not chosen:
-            raise InputError(f"{title} cannot be run: {reason}")
-        say(f"warning: {title} is skipped: {reason}")
+        warn(f"{title} is skipped: {reason}", stacklevel=2)
 
-    with claimed(out, "benchmark", {"size": size, "jaspd": jaspd.__version__}) as root:
-        require_replaceable(root, TABLES)
+    with run_folder(out, "benchmark.json", "benchmark", {"size": size}) as root:
+        report_folder(root, TABLES)
         make_datasets(root, chosen, size, workers, address, quiet)
         folders = [TaskFolder(root, task, size, quiet) for task in chosen]
         for folder in folders:
@@ -86,14 +83,19 @@ def benchmark(
         # The files keep the tasks of earlier runs too.
         stored = (TaskFolder(root, task, size, quiet).result() for task in all_tasks().values())
         whole = Benchmark(bool(quick), {r.task.name: r for r in stored if r}, skipped)
-        _write(root, whole)
+        write_files(root, whole.files())
     if refused:
         raise InputError("\n".join(refused))
     return replace(whole, tasks={task.name: whole.tasks[task.name] for task in chosen})
 
 
 def make_datasets(
-    root: Path, tasks: list[Task], size: str, workers: int | None, address: str | None, quiet: bool
+    root: Path,
+    tasks: list[BenchmarkTask],
+    size: str,
+    workers: int | None,
+    address: str | None,
+    quiet: bool,
 ) -> None:
     """Make, finish or repair each dataset. One Ray serves them all, if any needs it."""
     with ExitStack() as stack:
@@ -109,39 +111,29 @@ def make_datasets(
                 generate(keys, path, unit_seconds=_UNIT_SECONDS, quiet=True, **farm)
 
 
-def _added(name: str, given: MethodLike, tasks: list[Task]) -> Method | Predictions:
-    if not name.strip() or any(name in (*task.baselines, *task.models) for task in tasks):
-        raise InputError(f"'{name}' is empty, or names a row of jaspd's own. Choose another name.")
-    if not (isinstance(given, str | os.PathLike) and str(given).lower().endswith((".npz", ".mat"))):
-        return read_method(given, name)
-    if len(tasks) > 1 and "{task}" not in str(given):
-        raise InputError(f"{given} can hold one task's predictions. Name it, or write {{task}}.")
-    return Predictions(name, str(given))
+def _added(given: Mapping[str, MethodLike], tasks: list[BenchmarkTask]) -> list[Method]:
+    ours = {"", *(name for task in tasks for name in (*task.baselines, *task.models))}
+    if taken := ours & {str(name).strip() for name in given}:
+        raise InputError(f"'{min(taken)}' is empty, or names a row of jaspd's own. Choose another.")
+    methods = read_methods(given)
+    files = [method.selector for method in methods if isinstance(method, PredictionFile)]
+    if len(tasks) > 1 and (file := next((path for path in files if "{task}" not in path), None)):
+        raise InputError(f"{file} can hold one task's predictions. Name it, or write {{task}}.")
+    return methods
 
 
-def _add(method: Method | Predictions, folders: list[TaskFolder]) -> str | None:
+def _add(method: Method, folders: list[TaskFolder]) -> str | None:
     """Give a user's method a row in each task that it serves. Says why, if there is none."""
     rows = [folder.score(method, ADDED) for folder in folders]
     reasons = [
-        f"{folder.task.title}: {next(iter(row['refused'].values()))}"
+        f"{folder.task.title}: {next(iter(row.refused.values()))}"
         for folder, row in zip(folders, rows, strict=True)
-        if not row["figures"]
+        if not row.results
     ]
     if len(reasons) == len(folders):
         return "\n  ".join([f"{method.name} has no row:", *reasons])
     for folder, row in zip(folders, rows, strict=True):
         folder.keep(row)
     for reason in reasons:
-        say(f"warning: {method.name} has no row in {reason}")
+        warn(f"{method.name} has no row in {reason}", stacklevel=3)
     return None
-
-
-def _write(root: Path, whole: Benchmark) -> None:
-    texts = whole.markdown(), whole.table().to_csv(index=False, lineterminator="\n")
-    contents = (text.encode(errors="backslashreplace") for text in texts)
-    write_reports(root, dict(zip(TABLES, contents, strict=True)))
-    if can_draw():
-        from jaspd.scoring.benchmark.plot import as_figures
-
-        for found in whole.tasks.values():
-            write_reports(root, as_figures(found))

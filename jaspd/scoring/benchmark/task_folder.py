@@ -2,27 +2,57 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jaspd.atomic import written_aside
-from jaspd.errors import InputError
-from jaspd.learn.kinds import KINDS, PRECODER, require_library
-from jaspd.learn.model_files import read_card
-from jaspd.learn.train import train
+import numpy as np
+
+from jaspd.errors import InputError, RunError, require_library
+from jaspd.learn.files.archive import read_card
+from jaspd.learn.kinds import KINDS, PRECODER
+from jaspd.learn.training.train import train
 from jaspd.progress import say
-from jaspd.scoring.benchmark.results import ADDED, BASELINE, MODEL, REFERENCE, TaskResult
-from jaspd.scoring.benchmark.rows import Predictions, Row, row_of
+from jaspd.scoring.benchmark.results import ADDED, BASELINE, MODEL, REFERENCE, Row, TaskResult
 from jaspd.scoring.benchmark.statistics import recorded, require_as_recorded
-from jaspd.scoring.benchmark.tasks import TRAIN, Task
-from jaspd.scoring.methods import Method, MethodLike, read_method
+from jaspd.scoring.benchmark.tasks import TEST, TRAIN, BenchmarkTask
+from jaspd.scoring.evaluator.cases import StoredCase
+from jaspd.scoring.evaluator.checks import require_serving, require_unseen
+from jaspd.scoring.evaluator.method import Method
+from jaspd.scoring.evaluator.results import Results
+from jaspd.scoring.evaluator.run import run
+from jaspd.scoring.evaluator.timing import Timer
+from jaspd.scoring.methods import MethodLike, read_method
+from jaspd.scoring.predictions.method import PredictionFile
+from jaspd.scoring.reports.folder import load_arrays, save_arrays
+from jaspd.scoring.reports.tables import printable
 from jaspd.store.dataset import Dataset, load
 
 
-def dataset_path(root: Path, task: Task, name: str) -> Path:
+def row_of(method: Method, kind: str, tests: dict[str, Dataset]) -> Row:
+    """Score a method on each test set. One that it cannot serve is noted, with the reason."""
+    row = Row(
+        method.name, kind, sees_all=method.sees_all and tests[TEST].recipe.observed is not None
+    )
+    for name, rows in tests.items():
+        case = StoredCase(rows, name, seed=rows.recipe.seed, look_up=False)
+        try:
+            require_serving(method, case)
+            require_unseen(method, case)
+            found = run([method], [case], by_user=rows.recipe.csi_nmse_db is not None)
+            if name == TEST and not isinstance(method, PredictionFile):
+                row.seconds = Timer(method, case, 1).batched()[0]
+            row.results.update(found)
+        except (InputError, RunError) as error:
+            # A user's network may take only one size of array, and says so by raising.
+            if isinstance(error, RunError) and not method.runs_users_code(rows.recipe):
+                raise
+            row.refused[name] = printable(str(error))
+    return row
+
+
+def dataset_path(root: Path, task: BenchmarkTask, name: str) -> Path:
     """Where one of a task's datasets is."""
     return root / task.title / "datasets" / name
 
@@ -30,7 +60,7 @@ def dataset_path(root: Path, task: Task, name: str) -> Path:
 class TaskFolder:
     """Each model and each row is a file of its own, written whole."""
 
-    def __init__(self, root: Path, task: Task, size: str, quiet: bool) -> None:
+    def __init__(self, root: Path, task: BenchmarkTask, size: str, quiet: bool) -> None:
         self.task, self._root, self._size, self._quiet = task, root, size, quiet
         self._path = root / task.title
 
@@ -40,11 +70,11 @@ class TaskFolder:
             name: require_as_recorded(self._dataset(name), expected)
             for name, expected in recorded()[self.task.title][self._size].items()
         }
-        _store(self._path / "statistics.json", found)
+        save_arrays(self._path / "statistics.npz", {"json": np.array(json.dumps(found))})
 
     def fill(self) -> dict[str, str]:
         """Make the rows that are missing. Gives the models that lack a library, and why."""
-        task, done, skipped = self.task, {row["name"] for row in self._rows()}, {}
+        task, done, skipped = self.task, {row.name for row in self._rows()}, {}
         for number, (name, method) in enumerate(task.baselines.items()):
             if name not in done:
                 self.keep(self.score(read_method(method, name), BASELINE if number else REFERENCE))
@@ -57,33 +87,35 @@ class TaskFolder:
                 self.keep(self.score(read_method(self._model(kind), kind), MODEL))
         return skipped
 
-    def score(self, method: Method | Predictions, kind: str) -> Row:
+    def score(self, method: Method, kind: str) -> Row:
         """A method's row."""
         self._say(f"scoring {method.name}")
-        tests = {name: self._dataset(name, "test") for name in self.task.test_sets}
-        row = row_of(method, kind, self.task, tests)
-        return row if kind == ADDED else row | {"made_by": self._definitions()[method.name]}
+        if isinstance(method, PredictionFile):
+            method = replace(method, selector=method.selector.replace("{task}", self.task.name))
+        row = row_of(
+            method, kind, {name: self._dataset(name, TEST) for name in self.task.test_sets}
+        )
+        return replace(row, made_by=self._definitions().get(method.name))
 
     def keep(self, row: Row) -> None:
-        """Put a row in the place of any of its name. A user's with no figures leaves none there."""
-        name = row["name"]
-        plain = "".join(c if c.isalnum() and c.isascii() else "-" for c in name[:40])
-        digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:8]
-        path = self._path / "rows" / f"{plain}-{digest}.json"
-        if row["figures"] or row["kind"] != ADDED:
-            _store(path, row)
+        """Put a row in the place of any of its name. A user's with no results leaves none there."""
+        plain = "".join(c if c.isalnum() and c.isascii() else "-" for c in row.name[:40])
+        digest = hashlib.sha256(row.name.encode()).hexdigest()[:8]
+        path = self._path / "rows" / f"{plain}-{digest}.npz"
+        if row.results or row.kind != ADDED:
+            about = json.dumps(vars(row) | {"results": None})
+            save_arrays(path, row.results.arrays() | {"json": np.array(about)})
         else:
             path.unlink(missing_ok=True)
 
     def result(self) -> TaskResult | None:
         """Its table, with jaspd's rows first; None if it has not been run."""
-        order, statistics = (
-            [*self.task.baselines, *self.task.models],
-            self._path / "statistics.json",
+        order = list(self._definitions())
+        rows = sorted(self._rows(), key=lambda row: [*order, row.name].index(row.name))
+        found = load_arrays(self._path / "statistics.npz")
+        return (
+            TaskResult(self.task, json.loads(str(found["json"])), rows) if rows and found else None
         )
-        rows = sorted(self._rows(), key=lambda row: [*order, row["name"]].index(row["name"]))
-        found = next(_read([statistics]), None)
-        return TaskResult(self.task, found, rows) if rows and found else None
 
     def _dataset(self, name: str, split: str | None = None) -> Dataset:
         return load(dataset_path(self._root, self.task, name), split)
@@ -109,9 +141,13 @@ class TaskFolder:
     def _rows(self) -> Iterator[Row]:
         """The users' rows, and those of jaspd's that were made as the task now says."""
         ours = self._definitions()
-        for row in _read(sorted((self._path / "rows").glob("*.json"))):
-            if row["kind"] == ADDED or (row["name"], row.get("made_by")) in ours.items():
-                yield row
+        for arrays in map(load_arrays, sorted((self._path / "rows").glob("*.npz"))):
+            if arrays.keys() >= {"json", "names"}:
+                row = Row(
+                    **json.loads(str(arrays["json"])) | {"results": Results.from_arrays(arrays)}
+                )
+                if row.kind == ADDED or (row.name, row.made_by) in ours.items():
+                    yield row
 
     def _say(self, doing: str) -> None:
         if not self._quiet:
@@ -130,14 +166,3 @@ def _holds(path: Path, kind: str, dataset: Dataset, options: dict[str, Any]) -> 
         and [source.fingerprint for source in card.datasets] == [dataset.manifest.fingerprint]
         and all(card.options.get(name) == value for name, value in wanted.items())
     )
-
-
-def _read(paths: list[Path]) -> Iterator[Any]:
-    for path in paths:
-        with suppress(FileNotFoundError, ValueError):  # A damaged file counts as missing.
-            yield json.loads(path.read_bytes())
-
-
-def _store(path: Path, content: Any) -> None:
-    with written_aside(path) as draft:
-        draft.write_text(json.dumps(content, indent=1))

@@ -20,7 +20,7 @@ _PROVEN = {"prove": 0.001, "audit_pairs": 0}
 
 
 @dataclass(frozen=True)
-class Task:
+class BenchmarkTask:
     """A problem to compare methods on. Any change to its samples needs a new `version`.
 
     Attributes:
@@ -75,15 +75,15 @@ class Task:
 
 
 @cache
-def all_tasks() -> dict[str, Task]:
+def all_tasks() -> dict[str, BenchmarkTask]:
     """Every task, by name."""
     defined = yaml.safe_load(Path(__file__).with_name("tasks.yaml").read_text())
     for fields in defined.values():
         fields["baselines"] = {m.split("=")[0]: m.split("=")[-1] for m in fields["baselines"]}
-    return {name: Task(name, **fields) for name, fields in defined.items()}
+    return {name: BenchmarkTask(name, **fields) for name, fields in defined.items()}
 
 
-def tasks_named(names: str | Iterable[str] | None) -> list[Task]:
+def tasks_named(names: str | Iterable[str] | None) -> list[BenchmarkTask]:
     """The tasks with these names, which may end in their versions; all for none."""
     known = all_tasks() | {task.title: task for task in all_tasks().values()}
     wanted = [names] if isinstance(names, str) else list(names or all_tasks())

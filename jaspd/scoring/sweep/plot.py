@@ -1,14 +1,17 @@
-"""A sweep as two figures: the means against the key, and the distribution at one point."""
+"""A sweep's figures: the means against its first key, and the distributions at one point."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from jaspd.arrays import FloatArray
 from jaspd.problem.objectives.sum_rate import SUM_RATE
-from jaspd.scoring.figures import COLUMN, legend, paper_figure, printable, rendered, series
-from jaspd.scoring.sweep.result import Sweep, margin_of
+from jaspd.scoring.evaluator.results import margin_of
+from jaspd.scoring.reports import figures
+
+if TYPE_CHECKING:
+    from jaspd.scoring.sweep.result import Sweep
 
 #: Each numeric key's name on an axis, and its unit.
 _AXES = {
@@ -33,22 +36,68 @@ _AXES = {
     "rician_k_db": ("Rician factor", "dB"),
     "aperture": ("Aperture", "wavelengths"),
 }
-#: The most corners in a drawn CDF, which keeps a PDF file small.
-_CORNERS = 2000
 
 
-def as_figures(sweep: Sweep, point: int) -> dict[str, bytes]:
-    """Both as PNG and PDF, with the CDF at the point of that number."""
-    return _curves(sweep) | _cdf(sweep, point)
+def figure_files(sweep: "Sweep", point: int) -> dict[str, bytes]:
+    """Each as PNG and PDF, with the CDFs at the point of that number."""
+    values, label, in_unit = _shown(sweep)
+    heights = [3, 1.2] if sweep.outage.any() else [3]
+    with figures.paper_figure(height=1.7 + 0.8 * len(heights)) as figure:
+        panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
+        figures.legend(figure, draw_curves(sweep, panels[:, 0]))
+        figure.align_ylabels()
+        files = figures.rendered(figure, "sweep")
+    if in_unit is _dbm:  # No power is known to serve a sample in outage, so its curve ends below 1.
+        values = np.nan_to_num(sweep.values, nan=np.inf)
+    place = ", ".join(map(_named, sweep.keys, sweep.grid[point]))
+    for name, each, axis in (
+        ("cdf", in_unit(values[point]), label[0].upper() + label[1:]),
+        ("user-rates", sweep.user_rates[point], figures.USER_RATE),
+    ):
+        curves = dict(zip(sweep.methods, each, strict=True))
+        files |= figures.cdf_files(name, curves, axis, f"{place}; {values.shape[2]:,} samples")
+    return files
 
 
-def _shown(sweep: Sweep) -> tuple[FloatArray, str, Any]:
+def draw_curves(sweep: "Sweep", panels: Any) -> list[tuple[str, dict[str, Any]]]:
+    """The means, and the outage if there is a second panel. Gives each curve's name and style."""
+    values, label, in_unit = _shown(sweep)
+    firsts = list(dict.fromkeys(point[0] for point in sweep.grid))
+    x, numeric = _key_axis(panels[-1], sweep.keys[0], firsts)
+    # The rows are the first key's values, and the columns are the curves.
+    mean, margin, outage = (
+        each.reshape(len(x), -1)[np.argsort(x)]
+        for each in (values.mean(axis=2), margin_of(np.moveaxis(values, 2, 0)), sweep.outage)
+    )
+    entries = []
+    for curve in range(count := mean.shape[1]):
+        second, method = divmod(curve, len(sweep.methods))
+        name, style, at = sweep.methods[method], figures.series(method), np.sort(x)
+        if len(sweep.keys) > 1:
+            name = f"{name}, {_named(sweep.keys[1], sweep.grid[second][1])}"
+            style = figures.series(method, dashes=second) if numeric else figures.series(curve)
+        if not numeric:  # Lines would suggest values between names, so those stand side by side.
+            style["linestyle"], at = "none", at + 0.6 * ((curve + 0.5) / count - 0.5)
+        middle, low, high = (in_unit(mean + side * margin)[:, curve] for side in (0, -1, 1))
+        panels[0].errorbar(at, middle, [middle - low, high - middle], elinewidth=0.6, **style)
+        if len(panels) > 1:
+            panels[1].plot(at, outage[:, curve], **style)
+        entries.append((name, style))
+    panels[0].set_ylabel(f"Mean {label}")
+    if len(panels) > 1:
+        worst = "the whole budget" if in_unit is _dbm else "0"
+        panels[1].set_ylabel("Outage (%)")
+        panels[1].set_title(f"Samples with no solution, each counted above as {worst}", size=8)
+    return entries
+
+
+def _shown(sweep: "Sweep") -> tuple[FloatArray, str, Any]:
     """The values to draw, their name with its unit, and a function from them to that unit."""
-    goal = sweep.goal or SUM_RATE  # Objectives have different units, but all have a sum rate.
-    values = sweep.counted if sweep.goal else np.nan_to_num(sweep.sum_rates)
-    if goal.unit == "W":
-        return values, f"{goal.quantity} (dBm)", _dbm
-    return values, f"{goal.quantity} ({goal.unit})", np.asarray
+    objective = sweep.objective or SUM_RATE  # Their units differ, but all have a sum rate.
+    values = sweep.counted if sweep.objective else np.nan_to_num(sweep.sum_rates)
+    if objective.unit == "W":
+        return values, f"{objective.quantity} (dBm)", _dbm
+    return values, f"{objective.quantity} ({objective.unit})", np.asarray
 
 
 def _dbm(watts: FloatArray) -> FloatArray:
@@ -59,45 +108,21 @@ def _axis(key: str) -> tuple[str, str]:
     return _AXES.get(key, (key.replace("_", " ").capitalize(), ""))
 
 
-def _curves(sweep: Sweep) -> dict[str, bytes]:
-    values, label, in_unit = _shown(sweep)
-    mean, margin, outage = values.mean(axis=2), margin_of(values), sweep.outage.any()
-    with paper_figure(COLUMN, 3.3 if outage else 2.5) as figure:
-        heights = [3, 1.2][: 1 + outage]
-        axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
-            :, 0
-        ]
-        x, numeric = _key_axis(axes[-1], sweep)
-        order, entries = np.argsort(x), []
-        for number, name in enumerate(sweep.methods):
-            # Lines would suggest values between names, so those stand side by side.
-            style = series(number) | ({} if numeric else {"linestyle": "none"})
-            at = x[order] + (not numeric) * 0.6 * ((number + 0.5) / len(sweep.methods) - 0.5)
-            middle, low, high = (in_unit(mean + s * margin)[order, number] for s in (0, -1, 1))
-            axes[0].errorbar(at, middle, [middle - low, high - middle], elinewidth=0.6, **style)
-            if outage:
-                axes[1].plot(at, sweep.outage[order, number], **style)
-            entries.append((name, style))
-        axes[0].set_ylabel(f"Mean {label}")
-        if outage:
-            worst = "the whole budget" if in_unit is _dbm else "0"
-            axes[1].set_ylabel("Outage (%)")
-            axes[1].set_title(f"Samples with no solution, each counted above as {worst}", size=8)
-            figure.align_ylabels()
-        legend(figure, entries)
-        return rendered(figure, "sweep")
+def _named(key: str, value: str) -> str:
+    name, unit = _axis(key)
+    return f"{name.partition(', $')[0]} = {value} {unit}".strip()
 
 
-def _key_axis(panel: Any, sweep: Sweep) -> tuple[FloatArray, bool]:
+def _key_axis(panel: Any, key: str, points: list[str]) -> tuple[FloatArray, bool]:
     """Label the x axis. Gives each point's place on it, and whether the points are numbers."""
-    name, unit = _axis(sweep.key)
+    name, unit = _axis(key)
     panel.set_xlabel(f"{name} ({unit})" if unit else name)
     try:
-        x = np.array([float(point) for point in sweep.points])
+        x = np.array([float(point) for point in points])
     except ValueError:
-        x, names = np.arange(float(len(sweep.points))), list(map(printable, sweep.points))
-        slant = {"rotation": 25, "ha": "right"} if len(x) * max(map(len, names)) > 48 else {}
-        panel.set_xticks(x, names, parse_math=False, **slant)
+        x = np.arange(float(len(points)))
+        slant = {"rotation": 25, "ha": "right"} if len(x) * max(map(len, points)) > 48 else {}
+        panel.set_xticks(x, points, parse_math=False, **slant)
         return x, False
     ascending = np.sort(x)
     if len(x) > 3 and ascending[0] > 0 and "dB" not in unit:
@@ -110,25 +135,3 @@ def _key_axis(panel: Any, sweep: Sweep) -> tuple[FloatArray, bool]:
     elif panel.get_xscale() == "linear":
         panel.xaxis.set_major_locator(MaxNLocator(8, integer=bool((x % 1 == 0).all())))
     return x, True
-
-
-def _cdf(sweep: Sweep, point: int) -> dict[str, bytes]:
-    values, label, in_unit = _shown(sweep)
-    with paper_figure(COLUMN, 2.6) as figure:
-        panel, entries, count = figure.subplots(), [], values.shape[2]
-        for number, name in enumerate(sweep.methods):
-            # No power is known to serve a sample in outage, so such a curve ends below 1.
-            drawn = sweep.values[point, number] if in_unit is _dbm else values[point, number]
-            x = in_unit(np.sort(drawn[~np.isnan(drawn)]))
-            at = np.unique(np.linspace(0, len(x) - 1, min(len(x), _CORNERS)).round().astype(int))
-            shares = (np.arange(6) + (number + 0.5) / len(sweep.methods)) / 6
-            marks = [*np.unique(1 + (shares * len(at)).astype(int))] if len(at) else None
-            corners = np.append(x[:1], x[at]), np.append(np.zeros_like(x[:1]), (at + 1) / count)
-            panel.plot(*corners, markevery=marks, **series(number))
-            entries.append((name, series(number)))
-        name, unit = _axis(sweep.key)
-        value = printable(sweep.points[point]).replace("$", r"\$")
-        title = f"{name} = {value} {unit}".strip() + f"; {count:,} samples"
-        panel.set(xlabel=label[0].upper() + label[1:], ylabel="CDF", ylim=(0, 1.01), title=title)
-        legend(figure, entries)
-        return rendered(figure, "cdf")

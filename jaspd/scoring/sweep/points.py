@@ -1,11 +1,13 @@
-"""The points of a sweep: a recipe for each value of its key, and the samples that they share."""
+"""The points of a sweep: a recipe for each value of its keys, and the samples that they share."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,8 @@ from jaspd.problem.samples import Samples
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import RIVALS, RecipeLike, load_solver
 from jaspd.recipe.values import Span
+from jaspd.scoring.evaluator.cases import DrawnCase
+from jaspd.scoring.reports.tables import printable
 from jaspd.sources.drawn import draw_users, open_drawn, with_budget
 from jaspd.sources.estimated import estimated
 from jaspd.sources.opening import open_given
@@ -29,18 +33,22 @@ _NUMBER = r"\s*([-+]?\d+(?:\.\d+)?)\s*"
 #: The models under which the first antennas of a long array are a short array.
 _LINEAR = ("rayleigh", "multipath")
 
+Vary = str | Iterable[str] | Mapping[str, Iterable[Any]]
+
 
 @dataclass(frozen=True)
 class Point:
-    """One value of the key.
+    """One value of each key.
 
     Attributes:
-        value: As it was written.
+        values: As they were written.
+        name: Such as `snr_db = 10`.
         solver: The recipe's, for the methods that name none.
         drawn_as: The recipe whose random numbers its channels have.
     """
 
-    value: str
+    values: tuple[str, ...]
+    name: str
     source: ChannelSource
     solver: Solver
     drawn_as: Recipe
@@ -50,14 +58,32 @@ class Point:
         """Its recipe, with nothing left open."""
         return self.source.recipe
 
+    def case(self, ids: range, split: str) -> DrawnCase:
+        """Those of its samples that have these ids and are in this split."""
+        return DrawnCase(
+            self.name, self.recipe, self.solver, self.source.read, self.drawn_as, ids, split
+        )
 
-def read_vary(vary: str | Mapping[str, Iterable[Any]]) -> tuple[str, list[Any]]:
-    """The key and its values, from `KEY=A,B,C`, `KEY=FIRST:STEP:LAST` or `{key: values}`."""
-    if isinstance(vary, str) and "=" in vary:
-        vary = dict([vary.split("=", 1)])
-    if not isinstance(vary, Mapping) or len(vary) != 1:
-        raise InputError(f"--vary takes one key and its values, as in snr_db=0,10,20, not {vary}.")
-    [(key, given)] = vary.items()
+
+def read_vary(vary: Vary) -> dict[str, list[Any]]:
+    """Each key's values, from `{key: values}`, `KEY=A,B,C` or `KEY=FIRST:STEP:LAST`, or a list."""
+    texts = [vary] if isinstance(vary, str) else vary
+    pairs: Any = (
+        vary.items() if isinstance(vary, Mapping) else [str(t).split("=", 1) for t in texts]
+    )
+    if len(pairs) not in (1, 2) or any(len(pair) != 2 for pair in pairs):
+        raise InputError(
+            f"vary takes one or two keys, each with its values, as in snr_db=0,10,20, not {vary}."
+        )
+    varied = dict(_read_key(*pair) for pair in pairs)
+    if len(varied) < len(pairs):
+        raise InputError(f"{min(varied)} is varied twice. Give all of its values at once.")
+    if math.prod(map(len, varied.values())) > _MOST_POINTS:
+        raise InputError(f"a sweep has at most {_MOST_POINTS:,} points.")
+    return varied
+
+
+def _read_key(key: str, given: Any) -> tuple[str, list[Any]]:
     key = key.strip().lower().replace("-", "_")
     if key not in Recipe.model_fields:
         raise unknown("key", key, Recipe.model_fields)
@@ -73,7 +99,7 @@ def read_vary(vary: str | Mapping[str, Iterable[Any]]) -> tuple[str, list[Any]]:
 
 
 def _no_effect(key: str) -> InputError:
-    hint = " Name selectors in --methods." * (key == "selector")
+    hint = " Name selectors among the methods." if key == "selector" else ""
     return InputError(f"{key} changes no method's result on a sample, so a sweep refuses it.{hint}")
 
 
@@ -89,49 +115,55 @@ def _steps(text: str) -> list[str]:
 def open_points(
     recipe: RecipeLike,
     keys: Mapping[str, Any],
-    key: str,
-    values: list[Any],
+    varied: dict[str, list[Any]],
     allow_code: bool,
     stack: ExitStack,
 ) -> list[Point]:
-    """Settle the recipe at every value. `stack` closes the files that this opens."""
-    for name in filter(keys.__contains__, _OF_DATASETS):
-        raise _no_effect(name)
-    for name in filter(keys.__contains__, (key, *RIVALS.get(key, ()))):
-        raise InputError(f"{key} is varied, so {name} cannot be set as well. Remove it.")
+    """The recipe at every value, or pair of values. `stack` closes the files that this opens."""
+    if useless := keys.keys() & _OF_DATASETS:
+        raise _no_effect(min(useless))
+    for key in varied:
+        if both := (keys.keys() | varied.keys() - {key}) & {key, *RIVALS.get(key, ())}:
+            raise InputError(f"{key} is varied, so {min(both)} cannot be set as well. Remove it.")
     points: list[Point] = []
-    for value in values:
-        text = getattr(value, "__name__", None) or str(value)
+    for values in product(*varied.values()):
+        texts = tuple(printable(getattr(v, "__name__", None) or str(v)) for v in values)
+        name = " and ".join(f"{key} = {text}" for key, text in zip(varied, texts, strict=True))
         try:
             # No rates are stored, so the limit on storing them does not apply. Nor are any bounds.
-            at_point = {"keep_rates": 1, "prove": 0, **keys, key: value}
+            at_point = {
+                "keep_rates": 1,
+                "prove": 0,
+                **keys,
+                **dict(zip(varied, values, strict=True)),
+            }
             source, function = open_given(recipe, at_point, allow_code)
             stack.callback(source.close)
             settled, solver = load_solver(source.recipe, allow_code, function)
         except InputError as error:
-            raise InputError(f"at {key} = {text}: {error}") from None
+            raise InputError(f"at {name}: {error}") from None
         for other in points:
-            if other.value == text or other.recipe.digest() == settled.digest():
-                raise InputError(f"{key} = {other.value} and {text} are one point. Give it once.")
-        points.append(Point(text, replace(source, recipe=settled), solver, settled))
+            if other.name == name or other.recipe.digest() == settled.digest():
+                raise InputError(f"{other.name}, and {name}, are one point. Give it once.")
+        points.append(Point(texts, name, replace(source, recipe=settled), solver, settled))
     if len({point.recipe.samples for point in points}) > 1:
-        raise InputError("the points have different numbers of samples. Give --samples.")
-    return _with_shared_fading(points)
+        raise InputError("the points have different numbers of samples. Set samples.")
+    sizes = {(point.recipe.drawn_users, point.recipe.antennas) for point in points}
+    return points if len(sizes) == 1 else [_with_shared_fading(point, sizes) for point in points]
 
 
-def _with_shared_fading(points: list[Point]) -> list[Point]:
+def _with_shared_fading(point: Point, sizes: set[tuple[int, int]]) -> Point:
     """Where the points differ in size, draw the largest, and give each its first rows and columns.
 
     Any other key leaves the random numbers as they are.
     """
-    first = points[0].recipe
-    sizes = {(point.recipe.drawn_users, point.recipe.antennas) for point in points}
+    recipe = point.recipe
     users, antennas = map(max, zip(*sizes, strict=True))
     one_array = all(size[1] == antennas for size in sizes)
-    nests = one_array or (first.fading in _LINEAR and first.access_points is None)
-    if len(sizes) == 1 or not nests or first.channels is not None or names_code(first.fading):
-        return points
-    largest = first.model_copy(
+    nests = one_array or (recipe.fading in _LINEAR and recipe.access_points is None)
+    if not nests or recipe.channels is not None or names_code(recipe.fading):
+        return point
+    largest = recipe.model_copy(
         update={
             "antennas": antennas,
             "users": Span(users, users),
@@ -139,11 +171,8 @@ def _with_shared_fading(points: list[Point]) -> list[Point]:
             **dict.fromkeys(("min_rate", "weights"), Span(0.0, 0.0)),
         }
     )
-    whole = open_drawn(largest).read
-    return [
-        replace(p, source=replace(p.source, read=partial(_part, whole, p.recipe)), drawn_as=largest)
-        for p in points
-    ]
+    read = partial(_part, open_drawn(largest).read, recipe)
+    return replace(point, source=replace(point.source, read=read), drawn_as=largest)
 
 
 def _part(whole: Callable[[range], Samples], recipe: Recipe, ids: range) -> Samples:

@@ -1,42 +1,41 @@
 """Check a sweep, run what is missing of it on the farm, and write its tables and figures."""
 
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from warnings import warn
 
-import numpy as np
-
-import jaspd
 from jaspd.errors import InputError, require_whole, unknown
 from jaspd.farm.generate import checked_farm, executors
-from jaspd.progress import say
+from jaspd.learn.processes import RIVALS
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import RecipeLike, given_value, without_none
 from jaspd.recipe.yaml_file import find_recipe, read_entries
-from jaspd.scoring.folder import METHODS, can_draw, claimed
-from jaspd.scoring.methods import Method, MethodLike, read_methods
-from jaspd.scoring.sweep import units
-from jaspd.scoring.sweep.checks import require_runnable
-from jaspd.scoring.sweep.points import Point, open_points, read_vary
-from jaspd.scoring.sweep.result import Sweep
-from jaspd.scoring.sweep.resuming import require_unchanged
-from jaspd.scoring.sweep.work import Work, sample_seconds
-from jaspd.store.io.reports import require_replaceable, write_reports
+from jaspd.scoring.evaluator.checks import require_serving, require_unseen
+from jaspd.scoring.evaluator.method import Method
+from jaspd.scoring.evaluator.results import Results
+from jaspd.scoring.evaluator.run import first_part
+from jaspd.scoring.methods import MethodLike, read_methods
+from jaspd.scoring.reports.folder import METHODS, report_folder, run_folder, write_files
+from jaspd.scoring.sweep.points import Point, Vary, open_points, read_vary
+from jaspd.scoring.sweep.result import FILES, Sweep
+from jaspd.scoring.sweep.work import PointUnits, finish, sample_seconds
 from jaspd.store.splits import SPLITS
 
 #: Samples a point, for drawn channels. A recipe's own `samples` is meant for training.
 SAMPLES = 1000
-TABLES = ("sweep.csv", "samples.csv")
-FIGURES = ("sweep.png", "sweep.pdf", "cdf.png", "cdf.pdf")
+#: The most rows of samples.csv. All are held in memory.
+_MOST_ROWS = 2 * 10**7
 
 
 def sweep(
     recipe: RecipeLike,
-    vary: str | Mapping[str, Iterable[Any]],
+    vary: Vary,
     methods: str | Iterable[MethodLike],
     out: str | os.PathLike[str] | None = None,
     *,
@@ -50,18 +49,19 @@ def sweep(
     allow_code: bool = False,
     **keys: Any,
 ) -> Sweep:
-    """Run several methods on the same channels, at each value of one recipe key.
+    """Run several methods on the same channels, at each value of one or two recipe keys.
 
     Args:
         recipe: A YAML file, a built-in name, a mapping or a `Recipe`.
-        vary: `{key: values}`, `KEY=A,B,C` or `KEY=FIRST:STEP:LAST`, in the key's own unit.
+        vary: `{key: values}`, `KEY=A,B,C` or `KEY=FIRST:STEP:LAST`, in the key's own unit. A
+            mapping or a list of two keys runs every pair of values; the second changes faster.
         methods: Each is `SELECTOR` or `SELECTOR+SOLVER`; a model; an object with a `shortlist`
             method; or a pair of a selector and a solver. A mapping gives them names.
         out: A folder for the tables, the figures and the finished work, from which the same call
             resumes. With None, nothing is kept.
         shortlist: How many subsets a selector that ranks them puts forward.
         split: Use only the samples of `train`, `validation` or `test`; all by default.
-        cdf_at: The value of the key at which the CDF is drawn; the middle one by default.
+        cdf_at: The point at which the CDFs are drawn, as `A` or `A,B`; the middle by default.
         workers, address, deadline, quiet, allow_code: As in `generate`.
         **keys: Recipe keys, laid over the recipe. `samples` is 1,000 for drawn channels.
 
@@ -79,32 +79,49 @@ def sweep(
     if split not in (None, *SPLITS):
         raise unknown("split", split, SPLITS)
     address = checked_farm(address, workers, deadline=deadline)
-    (key, values), chosen = read_vary(vary), read_methods(methods, int(shortlist))
-    if not chosen:
-        raise InputError("a sweep needs at least one method, such as exhaustive.")
-    keys = without_none(keys)
-    if "samples" not in keys and key != "channels" and _needs_a_count(recipe, keys):
+    listed = [part.strip() for part in methods.split(",")] if isinstance(methods, str) else methods
+    varied, chosen, keys = read_vary(vary), read_methods(listed), without_none(keys)
+    if "samples" not in keys and "channels" not in varied and _needs_a_count(recipe, keys):
         keys["samples"] = SAMPLES
     with ExitStack() as stack:
-        points = open_points(recipe, keys, key, values, allow_code, stack)
-        notes = require_runnable(key, points, chosen, split)
-        drawn_at = _cdf_point(key, points, cdf_at)
-        seconds = [sample_seconds(point, chosen) for point in points]
+        points = open_points(recipe, keys, varied, allow_code, stack)
+        doubts = _require_runnable(points, chosen, split or "all")
+        drawn_at = _cdf_point(points, cdf_at)
+        seconds = [sample_seconds(point, chosen, shortlist) for point in points]
+        settings = {  # All that decides a sample's results. The number of samples does not.
+            "points": [point.name for point in points],
+            "methods": [method.name for method in chosen],
+            METHODS: {method.name: method.identity for method in chosen},
+            "shortlist": int(shortlist),
+            "split": split,
+            "recipe at the point": {point.name: point.recipe.identity() for point in points},
+        }
         place = stack.enter_context(TemporaryDirectory()) if out is None else out
-        root = stack.enter_context(claimed(place, "sweep", _settings(key, points, chosen, split)))
-        require_replaceable(root, (*TABLES, *FIGURES))
-        require_unchanged(root, key, points, chosen)
-        for note in dict.fromkeys([*(n for p in points for n in p.source.notes), *notes]):
-            if note.startswith("warning"):
-                say(note)
-
-        work = Work(root, key, points, chosen, split, seconds, quiet)
-        if work.missing:
+        root = stack.enter_context(run_folder(place, "sweep.json", "sweep", settings))
+        report_folder(root, FILES)
+        work = [
+            PointUnits(point, chosen, shortlist, split or "all", seconds[at], root / f"units/{at}")
+            for at, point in enumerate(points)
+        ]
+        for units in work:
+            for method in chosen:
+                units.require_unchanged(method)
+        notes = (note for point in points for note in point.source.notes)
+        doubts += [note.removeprefix("warning: ") for note in notes if note.startswith("warning")]
+        for doubt in dict.fromkeys(doubts):
+            warn(doubt, stacklevel=2)
+        if any(any(units.missing()) for units in work):
             with executors(address, workers) as kind:
-                work.finish(partial(kind, deadline=deadline))
-        found = _gathered(root, key, points, chosen)
+                finish(work, partial(kind, deadline=deadline), quiet)
+        found = Sweep(
+            tuple(varied),
+            tuple(point.values for point in points),
+            tuple(method.name for method in chosen),
+            tuple(point.recipe for point in points),
+            Results(item for units in work for item in units.results().items()),
+        )
         if out is not None:
-            _write(root, found, drawn_at)
+            write_files(root, found.files(drawn_at))
     return found
 
 
@@ -117,61 +134,49 @@ def _needs_a_count(recipe: RecipeLike, keys: Mapping[str, Any]) -> bool:
     return not isinstance(recipe, str | Path) or "channels" not in read_entries(find_recipe(recipe))
 
 
-def _cdf_point(key: str, points: list[Point], wanted: Any) -> int:
-    def plain(value: Any) -> float | str:
-        try:
-            return float(value)
-        except ValueError:
-            return str(value)
+def _require_runnable(points: list[Point], methods: list[Method], split: str) -> list[str]:
+    """Refuse, all at once, each method that cannot be run fairly at some point. Gives warnings."""
+    samples, libraries = points[0].recipe.samples, {method.library for method in methods}
+    libraries |= {"torch" for method in methods if method.precoder}
+    if not methods:
+        raise InputError("a sweep needs at least one method, such as exhaustive.")
+    if sys.platform == "darwin" and libraries >= RIVALS.keys():
+        raise InputError("on macOS, torch and LightGBM crash in one process. Run them apart.")
+    if samples * len(points) * len(methods) > _MOST_ROWS:
+        raise InputError(
+            f"{len(points)} points, {len(methods)} methods and {samples:,} samples make more than "
+            f"{_MOST_ROWS:,} results. Use fewer samples."
+        )
+    cases = [point.case(range(samples), split) for point in points]
+    if len(counts := {len(case.sample_ids) for case in cases}) > 1 or 0 in counts:
+        raise InputError(f"for the split {split}, give it a share, and samples a multiple of 100.")
+    refusals: dict[tuple[str, str], list[str]] = {}
+    doubts = []
+    for case in cases:
+        first = first_part(case)
+        for method in methods:
+            try:
+                require_serving(method, case, first)
+                doubts += require_unseen(method, case)
+            except InputError as error:
+                refusals.setdefault((method.name, str(error)), []).append(case.name)
+    if refusals:
+        lines = [f"{name} at {', '.join(at)}: {why}" for (name, why), at in refusals.items()]
+        raise InputError("\n  ".join(["nothing was run, since some methods cannot be:", *lines]))
+    return doubts
 
-    values = [plain(point.value) for point in points]
+
+def _cdf_point(points: list[Point], wanted: Any) -> int:
+    def plain(text: str) -> float | str:
+        try:
+            return float(text)
+        except ValueError:
+            return text.strip()
+
     if wanted is None:
         return len(points) // 2
-    if plain(str(wanted)) not in values:
-        known = ", ".join(point.value for point in points)
-        raise InputError(f"--cdf-at takes one of the values of {key} ({known}), not {wanted}.")
-    return values.index(plain(str(wanted)))
-
-
-def _settings(
-    key: str, points: list[Point], methods: list[Method], split: str | None
-) -> dict[str, Any]:
-    """All that decides a sample's results. The number of samples does not."""
-    return {
-        "key": key,
-        "points": [point.value for point in points],
-        "methods": [method.name for method in methods],
-        METHODS: {method.name: method.identity for method in methods},
-        "shortlist": methods[0].shortlist,
-        "split": split,
-        "recipe at the point": {point.value: point.recipe.identity() for point in points},
-        "jaspd": jaspd.__version__,
-    }
-
-
-def _gathered(root: Path, key: str, points: list[Point], methods: list[Method]) -> Sweep:
-    found = [
-        units.joined(list(units.finished_units(root, number).values()), point.recipe.samples)
-        for number, point in enumerate(points)
-    ]
-    by_sample = {name: np.stack([p[name] for p in found]) for name in ("sample_ids", "budgets")}
-    names = ("status", "values", "sum_rates", "powers", "true_sum_rates", "true_values")
-    return Sweep(
-        key,
-        tuple(point.value for point in points),
-        tuple(method.name for method in methods),
-        tuple(point.recipe for point in points),
-        antennas=tuple(p["antennas"].swapaxes(0, 1).astype(np.int64) for p in found),
-        **by_sample,
-        **{name: np.stack([p[name].T for p in found]) for name in names},
-    )
-
-
-def _write(root: Path, found: Sweep, cdf_point: int) -> None:
-    tables = zip(TABLES, (found.summary(), found.samples()), strict=True)
-    texts = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables}
-    write_reports(root, {name: t.encode(errors="backslashreplace") for name, t in texts.items()})
-    if can_draw():
-        from jaspd.scoring.sweep.plot import as_figures
-
-        write_reports(root, as_figures(found, cdf_point))
+    known = [",".join(point.values) for point in points]
+    *values, asked = ([*map(plain, text.split(","))] for text in (*known, str(wanted)))
+    if asked not in values:
+        raise InputError(f"cdf_at takes one of the points ({'; '.join(known)}), not {wanted}.")
+    return values.index(asked)

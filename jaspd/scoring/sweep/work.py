@@ -1,106 +1,164 @@
-"""The units that a sweep still needs, as tasks for the farm."""
+"""A sweep's units, as tasks for the farm. A unit is every method on a run of one point's samples."""
 
-from collections.abc import Callable
-from dataclasses import replace
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
+from warnings import warn
 
-from jaspd.atomic import written_aside
-from jaspd.errors import RunError
+import numpy as np
+
+from jaspd.arrays import FloatArray, chunks
+from jaspd.errors import InputError, RunError
 from jaspd.farm.costs import measure_cost, timing_problem
 from jaspd.farm.executor import Executor, Task
 from jaspd.progress import Progress
-from jaspd.scoring.methods import Method
-from jaspd.scoring.sweep import units
+from jaspd.scoring.evaluator.cases import ENTRIES, DrawnCase
+from jaspd.scoring.evaluator.method import Method
+from jaspd.scoring.evaluator.results import Results, joined
+from jaspd.scoring.evaluator.run import run
+from jaspd.scoring.reports.folder import load_arrays, save_arrays
 from jaspd.scoring.sweep.points import Point
-from jaspd.selection.searches.search import solve_seconds
+from jaspd.selection.choice import search_for
 
 #: About how long a unit lasts.
 _UNIT_SECONDS = 3.0
+#: How many finished samples of each point a user's code is run on again.
+_RECHECKED = 32
+#: The relative difference that rounding may make, in single precision and on another processor.
+_ROUNDING = 1e-4
 
 
-def sample_seconds(point: Point, methods: list[Method]) -> float:
+def solve_unit(methods: list[Method], case: DrawnCase, shortlist: int) -> Results:
+    """What a worker does."""
+    return run(methods, [case], [shortlist], by_user=True)
+
+
+def sample_seconds(point: Point, methods: list[Method], shortlist: int) -> float:
     """About the CPU time of all methods on one sample. A user's broken solver shows here."""
-    recipe, seconds = point.recipe, 0.0
-    users, subsets = int(recipe.user_span.high), recipe.subsets
+    recipe, case, seconds = point.recipe, point.case(range(1), "all"), 0.0
     for method in methods:
-        solver = method.solver_under(recipe, point.solver).on(recipe.setting)
+        solver = method.solver_on(case).on(recipe.setting)
         if solver.set_up:
             solver.set_up()
         if solver.cost is None:
             solver = replace(solver, cost=measure_cost(timing_problem(point.source), solver))
         # With no QoS a scan needs several starts, so allow for that.
-        solver, search = replace(solver, restarts="all"), method.search(recipe)
-        each, winner = solve_seconds(solver, users)
-        if search.seconds:
-            seconds += search.seconds(subsets, solver, users, 1)
-        else:
-            seconds += winner + search.tried(subsets) * each + 2e-5 * recipe.antennas
+        solver, users = replace(solver, restarts="all"), int(recipe.user_span.high)
+        search = search_for(method.on(case).selector, shortlist)
+        seconds += search.seconds_for(recipe.subsets, solver, users, 1) + 2e-5 * recipe.antennas
     return seconds
 
 
-class Work:
-    """The units that a folder lacks.
+@dataclass
+class PointUnits:
+    """One point's units, which are files in `folder`. One that is damaged counts as missing.
 
     Attributes:
-        missing: Each one's point, by number, and its ids.
+        seconds: About the CPU time of a sample.
     """
 
-    def __init__(
-        self,
-        root: Path,
-        key: str,
-        points: list[Point],
-        methods: list[Method],
-        split: str | None,
-        seconds: list[float],
-        quiet: bool,
-    ) -> None:
-        self._root, self._key, self._points, self._methods = root, key, points, methods
-        self._split, self._seconds = split, seconds
-        self.missing: list[tuple[int, range]] = []
-        for number, point in enumerate(points):
-            recipe, finished = point.recipe, list(units.finished_units(root, number))
-            size = min(
-                _UNIT_SECONDS / seconds[number],
-                units.ENTRIES / (recipe.user_slots * recipe.antennas),
-            )
-            runs = units.missing_runs(finished, recipe.samples, size)
-            self.missing += [
-                (number, ids) for ids in runs if units.in_split(recipe, ids, split).any()
-            ]
-        total = len(points) * points[0].recipe.samples
-        self._done = total - sum(len(ids) for _, ids in self.missing)
-        self._progress = Progress("sweeping", total, "samples", quiet=quiet)
+    point: Point
+    methods: list[Method]
+    shortlist: int
+    split: str
+    seconds: float
+    folder: Path
 
-    def finish(self, kind: Callable[..., Executor]) -> None:
-        """Return with every unit stored, or raise."""
-        executor = kind(
-            tick=lambda: self._progress.update(self._done),
-            compiling=self._progress.restart_estimate,
+    def __post_init__(self) -> None:
+        self.finished: dict[range, Results] = {}
+        for path in self.folder.glob("*.npz"):
+            if (ends := re.fullmatch(r"(\d+)-(\d+)", path.stem)) and (arrays := load_arrays(path)):
+                self.finished[range(*map(int, ends.groups()))] = Results.from_arrays(arrays)
+
+    def missing(self) -> Iterator[range]:
+        """The ids of the units that are left to do."""
+        recipe, start = self.point.recipe, 0
+        size = min(_UNIT_SECONDS / self.seconds, ENTRIES / (recipe.user_slots * recipe.antennas))
+        end = range(recipe.samples, recipe.samples)
+        for done in (*sorted(self.finished, key=lambda ids: ids.start), end):
+            gap = range(start, min(done.start, recipe.samples))
+            runs = (gap[part] for part in chunks(len(gap), size))
+            yield from (ids for ids in runs if len(self.point.case(ids, self.split).sample_ids))
+            start = max(start, done.stop)
+
+    def task(self, ids: range) -> Task:
+        """The work of one unit, which is stored when it is done."""
+
+        def call() -> Callable[[], Results]:
+            case = self.point.case(ids, self.split)
+            if not self.point.source.portable:
+                case = replace(case, samples=next(case.batches([])))
+            return partial(solve_unit, self.methods, case, self.shortlist)
+
+        def done(results: Results) -> None:
+            save_arrays(self.folder / f"{ids.start}-{ids.stop}.npz", results.arrays())
+            self.finished[ids] = results
+
+        name = f"{self.point.name}, samples {ids.start} to {ids.stop - 1}"
+        return Task(name, len(ids) * self.seconds, call, done)
+
+    def results(self) -> Results:
+        """Each method's results on each of the point's samples, once."""
+        results = Results()
+        for key in ((self.point.name, method.name) for method in self.methods):
+            whole: Any = joined([unit[key] for unit in self.finished.values()])
+            ids, first = np.unique(whole.sample_ids, return_index=True)
+            results[key] = whole.take(first[ids < self.point.recipe.samples])
+        return results
+
+    def require_unchanged(self, method: Method) -> None:
+        """Refuse to mix stored results with other ones that a user's code gives now.
+
+        The hash of its source does not show a change in what it reads, such as a file of weights.
+        """
+        if not self.finished or not method.runs_users_code(self.point.recipe):
+            return
+        (ids, unit), key = next(iter(self.finished.items())), (self.point.name, method.name)
+        alike = partial(np.allclose, rtol=_ROUNDING, atol=0, equal_nan=True)
+
+        def values(some: range) -> FloatArray:
+            return run([method], [self.point.case(some, self.split)], [self.shortlist])[key].rates
+
+        first = range(ids.start, np.asarray(unit[key].sample_ids)[:_RECHECKED][-1] + 1)
+        # Its answers may depend on the batch, so only the whole unit can show a change.
+        if alike(values(first), unit[key].rates[:_RECHECKED]) or alike(
+            now := values(ids), unit[key].rates
+        ):
+            return
+        if alike(values(ids), now):
+            raise InputError(
+                f"{self.folder.parents[1]} holds another sweep: at {self.point.name}, "
+                f"{method.name} no longer gives the stored results. A file that its code reads, "
+                "such as its weights, may have changed. Choose another folder."
+            )
+        warn(
+            f"{method.name} gives other results in each run, so jaspd cannot tell whether it has "
+            "changed. Its stored results are kept.",
+            stacklevel=2,
         )
-        executor.count_cpus()
-        with self._progress:
-            self._progress.update(self._done)
-            executor.run(self._task(*unit) for unit in self.missing)
-        if executor.given_up:
-            raise RunError(
-                "\n  ".join(["this work failed on every attempt:", *executor.given_up[:10]])
-                + "\nAll that finished is saved. Run the same command again to try the rest."
-            )
 
-    def _task(self, number: int, ids: range) -> Task:
-        point = self._points[number]
 
-        def call() -> Callable[[], bytes]:
-            given = point.source.read if point.source.portable else point.source.read(ids)
-            work = point.recipe, point.solver, self._methods, given, ids, self._split
-            return partial(units.solve_unit, *work)
+def finish(points: list[PointUnits], kind: Callable[..., Executor], quiet: bool) -> None:
+    """Return with every unit stored, or raise."""
+    missing = [(units, ids) for units in points for ids in units.missing()]
+    total = len(points) * points[0].point.recipe.samples
+    progress = Progress("sweeping", total, "samples", quiet=quiet)
 
-        def done(content: bytes) -> None:
-            with written_aside(units.unit_file(self._root, number, ids)) as draft:
-                draft.write_bytes(content)
-            self._done += len(ids)
+    def tick() -> None:
+        progress.update(
+            total - sum(len(ids) for units, ids in missing if ids not in units.finished)
+        )
 
-        name = f"{self._key} = {point.value}, samples {ids.start} to {ids.stop - 1}"
-        return Task(name, len(ids) * self._seconds[number], call, done)
+    executor = kind(tick=tick, compiling=progress.restart_estimate)
+    executor.count_cpus()
+    with progress:
+        tick()
+        executor.run(units.task(ids) for units, ids in missing)
+    if executor.given_up:
+        raise RunError(
+            "\n  ".join(["this work failed on every attempt:", *executor.given_up[:10]])
+            + "\nAll that finished is saved. Run the same command again to try the rest."
+        )

@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaspd.arrays import ComplexArray, IntArray, groups
-from jaspd.learn.card import Card
+from jaspd.learn.files.card import Card
 from jaspd.learn.model import Model
 from jaspd.learn.models.equivariant.kernel import Parameters, Singles
 from jaspd.learn.models.equivariant.network import ValueNetwork, inputs_of
 from jaspd.learn.models.equivariant.search import best_subsets
 from jaspd.learn.models.equivariant.training import fit_value, limits_of
 from jaspd.learn.models.network import State, read_state, repeatable, require_finite, state_files
-from jaspd.learn.training_data import TrainingData
+from jaspd.learn.training.data import TrainingData
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
 from jaspd.selection.selectors.ranking import shortlist_in_runs

@@ -13,8 +13,8 @@ from jaspd.arrays import BoolArray, FloatArray, IntArray
 from jaspd.arrays import groups as by_key
 from jaspd.learn.models.equivariant.network import ValueNetwork, inputs_of, mean_weight
 from jaspd.learn.models.network import State, repeatable, snapshot
-from jaspd.learn.stopping import EarlyStopping
-from jaspd.learn.training_data import Split, TrainingData
+from jaspd.learn.training.data import Split, TrainingData
+from jaspd.learn.training.stopping import EarlyStopping
 from jaspd.store.columns import input_columns, rate_columns
 from jaspd.store.rows import Rows
 

@@ -1,0 +1,1 @@
+"""Model files: the archive, its card, and its record of the training channels."""

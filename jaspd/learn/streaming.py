@@ -1,0 +1,36 @@
+"""Reading a dataset's rows in batches of bounded size."""
+
+from collections.abc import Iterator
+
+from jaspd.arrays import chunks
+from jaspd.errors import require_whole
+from jaspd.recipe.keys import Recipe
+from jaspd.store.dataset import Dataset
+from jaspd.store.rows import Batch, Rows
+
+#: About the most stored numbers in hand at once.
+ENTRIES = 2**22
+
+
+def batch_rows(recipe: Recipe) -> int:
+    """How many rows to hold at once, allowing for features that grow as the antennas squared."""
+    side = max(recipe.antennas, recipe.user_slots)
+    width = (recipe.kept_rates or recipe.subset_count) + 2 * side**2
+    return max(1, ENTRIES // width)
+
+
+def stream(rows: Rows, columns: list[str], samples: int | None = None) -> Iterator[Batch]:
+    """The first `samples` rows, or all of them."""
+    if samples is not None:
+        require_whole("samples", samples)
+    recipe = rows.recipe
+    step, left = batch_rows(recipe), min(len(rows), samples or len(rows))
+    if isinstance(rows, Dataset):
+        batches = rows.batches(min(step, max(left, 1)), columns=columns)
+    else:
+        table = rows.to_arrow(columns)
+        batches = (Batch(recipe, table[run]) for run in chunks(left, step))
+    for batch in batches:
+        yield batch if len(batch) <= left else batch.take(slice(left))
+        if (left := left - len(batch)) <= 0:
+            return

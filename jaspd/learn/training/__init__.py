@@ -1,0 +1,1 @@
+"""What every trainer shares: its data, its targets, and when it stops."""

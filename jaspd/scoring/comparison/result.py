@@ -1,0 +1,188 @@
+"""What `compare` found, as tables, JSON and a figure."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaspd.recipe.keys import Recipe
+from jaspd.scoring.evaluator.results import CONFIDENCE, FIGURES, Evaluation, Results
+from jaspd.scoring.evaluator.timing import Timing
+from jaspd.scoring.reports.tables import (
+    Table,
+    cells_of,
+    csv_text,
+    differences_table,
+    pivoted,
+    printable,
+    summary_table,
+)
+
+FILES = (*(f"comparison.{kind}" for kind in ("csv", "json", "png", "pdf")), "differences.csv")
+#: To count as faster, take under this share of the time. Closer times are within the noise.
+FASTER = 0.8
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One method's results. `kind` is its model's, or `method`, or `baseline`."""
+
+    name: str
+    kind: str
+    evaluation: Evaluation
+    timing: Timing | None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `compare` found.
+
+    Attributes:
+        shortlist: The size, one of `sizes`, at which methods were timed.
+        entries: The methods that were given, then the baselines.
+        exhaustive: The time of exhaustive search, by solver.
+        notes: What a reader must know of the figures.
+    """
+
+    dataset: str
+    recipe: Recipe
+    fingerprint: str
+    sizes: tuple[int, ...]
+    shortlist: int
+    entries: list[Entry]
+    exhaustive: dict[str, Timing]
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return f"<jaspd.Comparison on {self.dataset}: {self.table()}>"
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each method, number of users and shortlist size; then exhaustive search's."""
+        results = Results()
+        for entry in self.entries:
+            parts = {"all": entry.evaluation, **entry.evaluation.by_users()}
+            results.update({(str(users), entry.name): part for users, part in parts.items()})
+        frame = results.summary().rename(columns={"case": "users"})
+        frame.insert(0, "method", frame.pop("method"))
+        frame.insert(1, "kind", frame["method"].map({e.name: e.kind for e in self.entries}))
+        rows, timings = frame.to_dict("records"), {e.name: e.timing for e in self.entries}
+        place = {name: rows[0][name] for name in ("users", "split", "samples", "samples_in_split")}
+        for solver, timing in self.exhaustive.items():
+            timings[name := f"exhaustive {solver}"] = timing
+            rows.append({"method": name, "kind": "exhaustive", "shortlist": self.shortlist} | place)
+        for row in rows:
+            main = (row["users"], row["shortlist"]) == ("all", self.shortlist)
+            times = asdict(timed) if main and (timed := timings[row["method"]]) else {}
+            row["single_seconds"] = times.get("single", np.nan)
+            row["batched_seconds"] = times.get("batched", np.nan)
+            row["estimated"] = times.get("estimated")
+        return pd.DataFrame(rows)
+
+    def table(self) -> Table:
+        """The figures at `shortlist`, and the labels': `print` it, or use `.csv()` or `.latex()`."""
+        frame = self.summary().query("users == 'all' and shortlist == @self.shortlist")
+        frame = pd.concat([frame, self._labels()], ignore_index=True)
+        return summary_table(frame.drop(columns=["users", "violations"]))
+
+    def differences(self) -> Table:
+        """Each method's mean and percent less each baseline's at `shortlist`, paired by sample."""
+        results = Results({("", entry.name): entry.evaluation for entry in self.entries})
+        baselines = [entry.name for entry in self.entries if entry.kind == "baseline"]
+        frame = results.differences({e.name for e in self.entries} - {*baselines}, baselines)
+        return differences_table(frame[frame["shortlist"] == self.shortlist].drop(columns="case"))
+
+    def text(self) -> str:
+        """All that `jaspd compare` prints."""
+        recipe, frame = self.recipe, self.summary().query("kind != 'exhaustive'")
+        whole, parts = frame[frame["users"] == "all"], frame[frame["users"] != "all"]
+        parts = parts[parts["shortlist"] == self.shortlist]
+        by_users = pivoted(parts, ["method"], "users", cells_of(parts, "percent", margins=False))
+        tables = {
+            f"{self.dataset}, {recipe.rf_chains} of {recipe.antennas} antennas": self.table(),
+            "% of labels, by shortlist size": pivoted(
+                whole, ["method"], "shortlist", cells_of(whole, "percent", margins=False)
+            ),
+            "% of labels, by number of users": Table(self.table().frame, by_users.cells),
+            "Paired differences from the baselines": self.differences(),
+        }
+        notes = self.notes + self.verdict()
+        if any(timing.estimated for timing in self.exhaustive.values()):
+            notes.insert(0, "~ Timed on some of the subsets, and scaled up to all.")
+        texts = [f"{title}: {table}" for title, table in tables.items() if len(table.cells)]
+        return "\n\n".join([*texts, "\n".join(notes)]).rstrip()
+
+    def json(self) -> str:
+        """Every figure; those of a method are lists, with a value for each of `sizes`."""
+        selectors = [
+            {"name": entry.name, "kind": entry.kind, **_figures(entry.evaluation)}
+            | {"by_users": {k: _figures(part) for k, part in entry.evaluation.by_users().items()}}
+            | {"seconds": entry.timing and asdict(entry.timing)}
+            for entry in self.entries
+        ]
+        labels = _figures(self.entries[0].evaluation.of_labels(1))
+        document = {
+            "dataset": self.dataset,
+            "fingerprint": self.fingerprint,
+            "split": "test",
+            "labels": self.recipe.selector,
+            "objective": self.recipe.objective,
+            "unit": self.recipe.goal.unit,
+            "label_means": {n: labels[n][0] for n in ("mean", "true_rate", "effective_mbps")},
+            "subsets": self.recipe.subset_count,
+            "confidence": CONFIDENCE,
+            "sizes": self.sizes,
+            "shortlist": self.shortlist,
+            "selectors": selectors,
+            "exhaustive_seconds": {name: asdict(t) for name, t in self.exhaustive.items()},
+            "notes": self.notes + self.verdict(),
+        }
+        return json.dumps(document, indent=1, allow_nan=False)
+
+    def files(self) -> dict[str, str | bytes]:
+        """The content of each of `FILES`."""
+        from jaspd.scoring.reports.tradeoff import tradeoff_files
+
+        frame, labels = self.summary(), self._labels()
+        whole = frame[frame["users"] == "all"].rename(columns={"batched_seconds": "seconds"})
+        title = f"{printable(self.recipe.name)}: {labels['samples'].iloc[0]:,} test samples"
+        shown = whole, self.shortlist, self.recipe.goal, labels["mean"].iloc[0], title
+        return {
+            "comparison.csv": csv_text(frame.rename(columns={"method": "selector"})),
+            "comparison.json": self.json(),
+            "differences.csv": self.differences().csv(),
+            **tradeoff_files("comparison", *shown),
+        }
+
+    def verdict(self) -> list[str]:
+        """For each method that was given, what clearly beats it on both value and time."""
+        at, recipe, lines = self.sizes.index(self.shortlist), self.recipe, []
+        baselines = [entry for entry in self.entries if entry.kind == "baseline"]
+        rivals = [(each.name, each.evaluation.percent[at], each.timing) for each in baselines]
+        if recipe.search.exhaustive and recipe.observed is None:
+            rivals.append((f"exhaustive {recipe.solver}", 100, self.exhaustive.get(recipe.solver)))
+        for own in (entry for entry in self.entries if entry.kind != "baseline" and entry.timing):
+            clear, ways = own.evaluation.percent[at] + own.evaluation.margin[at], []
+            for how, words in (("single", "one at a time"), ("batched", "in batches")):
+                limit = FASTER * getattr(own.timing, how)
+                if names := [
+                    n for n, p, t in rivals if t and p > clear and getattr(t, how) < limit
+                ]:
+                    ways.append(f"{words}: {', '.join(names)}")
+            if ways:
+                lines.append(f"Both faster and better than {own.name}, {'; '.join(ways)}.")
+        return lines
+
+    def _labels(self) -> pd.DataFrame:
+        own = self.entries[0].evaluation.of_labels(self.shortlist)
+        return Results({("all", "labels"): own}).summary().rename(columns={"case": "users"})
+
+
+def _figures(found: Evaluation) -> dict[str, Any]:
+    figures: dict[str, Any] = {"samples": len(found.best)}
+    for name in FIGURES:
+        values = getattr(found, name)
+        values = np.full(len(found.sizes), np.nan) if values is None else values
+        figures[name] = [None if np.isnan(value) else value for value in values.tolist()]
+    return figures

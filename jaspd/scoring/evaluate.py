@@ -1,0 +1,103 @@
+"""What one method is worth on stored rows."""
+
+from collections.abc import Sequence
+from warnings import warn
+
+import numpy as np
+
+from jaspd.errors import InputError, require_whole
+from jaspd.scoring.evaluator.cases import StoredCase
+from jaspd.scoring.evaluator.checks import require_serving, require_unseen
+from jaspd.scoring.evaluator.results import Evaluation
+from jaspd.scoring.evaluator.run import run
+from jaspd.scoring.methods import MethodLike, read_methods
+from jaspd.store.rows import Rows
+
+
+def evaluate(
+    selector: MethodLike,
+    rows: Rows,
+    sizes: Sequence[int] = (1, 3),
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    allow_code: bool = False,
+    true_rates: bool = False,
+) -> Evaluation:
+    """Score a method against stored labels, streaming the rows.
+
+    Values come from the dataset. Picks whose values it does not keep are solved, by its solver.
+    With `observed_antennas`, the selector is given zeros for the other antennas' channels.
+
+    Args:
+        selector: Any method, as in `sweep`: a model, a baseline's name, or `norm+zf`, for example.
+        rows: Such as `jaspd.load(path, "test")`. A test split that a model has seen is refused.
+        sizes: The shortlist sizes, K_S.
+        samples: Use only so many rows, the first; all by default.
+        seed: For a baseline that draws.
+        allow_code: Run the dataset's solver for that, even if it is someone's own code.
+        true_rates: For a dataset of estimated channels, also solve each best pick, and measure its
+            precoder on the true channel. The selector and the solver see only the estimate.
+
+    Returns:
+        An `Evaluation`. Its `percent`, `margin`, `accuracy` and `outage` are in percent, and its
+        `mean` is in the objective's unit. Each has one entry for each of `sizes`.
+
+    A shortlist of all 70 subsets always holds the label, and a shorter one does not:
+
+    >>> found = jaspd.evaluate("norm", jaspd.load("datasets/paper", "test"), sizes=[1, 70])
+    >>> print(found.percent[0] < 100, found.percent[1].round(2), found.accuracy[1])
+    True 100.0 100.0
+    """
+    [method] = read_methods([selector])
+    if not len(rows) or not len(sizes):
+        raise InputError("scoring a selector takes at least one sample and one shortlist size.")
+    if true_rates and rows.recipe.csi_nmse_db is None:
+        raise InputError("true_rates needs a dataset of estimated channels: see csi_nmse_db.")
+    case = first_rows(rows, samples, sizes, seed, allow_code)
+    require_serving(method, case)
+    if case.split == "test":
+        for doubt in require_unseen(method, case):
+            warn(doubt, stacklevel=2)
+    return run([method], [case], sizes, by_user=true_rates)[case.name, method.name]
+
+
+def first_rows(
+    rows: Rows, samples: int | None, sizes: Sequence[int], seed: int, allow_code: bool
+) -> StoredCase:
+    """The case that the arguments of `evaluate` mean, once they are checked."""
+    for size in sizes:
+        require_whole("a shortlist size", size)
+    require_whole("seed", seed, least=0)
+    if samples is not None:
+        require_whole("samples", samples)
+    places = None if samples is None else np.arange(min(samples, len(rows)))
+    return StoredCase(rows, places=places, seed=seed, allow_code=allow_code)
+
+
+def notes_on(case: StoredCase, looked_up: bool = True) -> list[str]:
+    """What a reader must know of figures on a dataset."""
+    recipe, notes = case.recipe, []
+    if not recipe.goal.maximised:
+        notes.append(
+            f"A percent is the mean of the label's {recipe.goal.quantity} over the pick's, so more "
+            "is better. A sample with no answer counts 0 there, and its whole budget in a mean."
+        )
+    if not recipe.search.exhaustive:
+        notes.append(
+            f"The labels are {recipe.selector}'s, and not exhaustive. Rates are in percent of "
+            "theirs, and may pass 100."
+        )
+    if looked_up and recipe.kept_rates is not None:
+        notes.append(
+            f"The dataset keeps {recipe.kept_rates} rates of each sample. Other picks were solved "
+            f"here, by {recipe.solver}."
+        )
+    if recipe.observed is not None:
+        notes.append(
+            f"Selectors see antennas {recipe.observed.nonzero()[0].tolist()}, and the labels all "
+            f"{recipe.antennas}. A longer shortlist sounds more antennas, which only Mbit/s counts."
+        )
+    if looked_up and recipe.csi_nmse_db is not None and not case.can_solve:
+        notes.append(f"Rates on the true channels need {recipe.solver} to run: see allow_code.")
+    return notes

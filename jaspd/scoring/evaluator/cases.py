@@ -1,0 +1,137 @@
+"""The samples that methods are run on: a dataset's rows with their labels, or drawn ones."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jaspd.arrays import BoolArray, IntArray, chunks
+from jaspd.learn.streaming import stream
+from jaspd.precoding.solver import Solver
+from jaspd.problem.samples import Samples
+from jaspd.recipe.keys import Recipe
+from jaspd.recipe.reading import load_solver
+from jaspd.store.dataset import Dataset
+from jaspd.store.rows import Batch, Rows
+from jaspd.store.splits import SPLITS, split_numbers
+from jaspd.user_code.function import names_code
+
+#: The most gains that are drawn at once.
+ENTRIES = 2**17
+
+
+@dataclass(frozen=True)
+class StoredCase:
+    """Rows of a dataset.
+
+    Attributes:
+        places: Only the rows at these ascending places; all by default.
+        seed: For the baselines that draw.
+        allow_code: Run the dataset's solver even if that is someone's own code.
+        look_up: Take a subset's value from the dataset where it has one, and do not solve it.
+    """
+
+    rows: Rows
+    name: str = ""
+    places: IntArray | None = None
+    seed: int = 0
+    allow_code: bool = False
+    look_up: bool = True
+
+    @property
+    def recipe(self) -> Recipe:
+        """The dataset's."""
+        return self.rows.recipe
+
+    drawn_as = recipe
+
+    @property
+    def split(self) -> str:
+        """Its name; `all` for a whole dataset, and `selected` for a `Batch`."""
+        return (self.rows.split or "all") if isinstance(self.rows, Dataset) else "selected"
+
+    @property
+    def split_size(self) -> int:
+        """How many samples there are, with those that are left out."""
+        return len(self.rows)
+
+    @property
+    def can_solve(self) -> bool:
+        """Whether the dataset's solver may be run."""
+        return self.allow_code or not names_code(self.recipe.solver)
+
+    @cached_property
+    def solver(self) -> Solver:
+        """The dataset's. Someone's code is loaded only now, and only if that is allowed."""
+        return load_solver(self.recipe, True)[1] if self.allow_code else self.recipe.labeller
+
+    @cached_property
+    def sample_ids(self) -> IntArray:
+        """(samples,)."""
+        return np.concatenate([batch.sample_ids for batch in self.batches(["sample_id"])])
+
+    def batches(self, columns: list[str]) -> Iterator[Batch]:
+        """These columns of its rows, in batches of bounded size."""
+        columns = list(dict.fromkeys(columns))
+        if self.places is None:
+            yield from stream(self.rows, columns)
+            return
+        start = 0
+        for batch in stream(self.rows, columns, int(self.places[-1]) + 1):
+            first, last = np.searchsorted(self.places, [start, start + len(batch)])
+            if last > first:
+                whole = last - first == len(batch)
+                yield batch if whole else batch.take(self.places[first:last] - start)
+            start += len(batch)
+
+
+@dataclass(frozen=True)
+class DrawnCase:
+    """Samples with no labels, such as those of a sweep's point.
+
+    Attributes:
+        solver: The recipe's, for the methods that name none.
+        samples: The samples themselves, or a function that reads those of some `ids`.
+        split: A function's samples are left out unless they are in this split.
+        drawn_as: The recipe whose random numbers its channels have.
+    """
+
+    name: str
+    recipe: Recipe
+    solver: Solver
+    samples: Samples | Callable[[range], Samples]
+    drawn_as: Recipe
+    ids: range = range(0)
+    split: str = "all"
+    look_up = False
+    split_size = 0
+
+    @property
+    def seed(self) -> int:
+        """For the baselines that draw."""
+        return self.recipe.seed
+
+    @property
+    def sample_ids(self) -> IntArray:
+        """(samples,)."""
+        if isinstance(self.samples, Samples):
+            return self.samples.sample_ids
+        return self.ids.start + np.flatnonzero(self._in_split(self.ids))
+
+    def batches(self, columns: list[str]) -> Iterator[Samples]:
+        """Its samples, which have every column."""
+        if isinstance(self.samples, Samples):
+            yield self.samples
+            return
+        for run in chunks(len(self.ids), ENTRIES / (self.recipe.user_slots * self.recipe.antennas)):
+            if (wanted := self._in_split(self.ids[run])).any():
+                yield self.samples(self.ids[run]).take(wanted)
+
+    def _in_split(self, ids: range) -> BoolArray:
+        if self.split == "all":
+            return np.ones(len(ids), dtype=bool)
+        return split_numbers(self.recipe, ids) == SPLITS.index(self.split)
+
+
+Case = StoredCase | DrawnCase

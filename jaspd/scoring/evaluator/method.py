@@ -1,0 +1,157 @@
+"""A method: a way from a channel to its antennas and their precoder."""
+
+import hashlib
+import traceback
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaspd.arrays import BoolArray, IntArray, as_numpy
+from jaspd.errors import RunError
+from jaspd.learn.files.card import Card
+from jaspd.learn.kinds import KINDS, PRECODER
+from jaspd.precoding.solver import Solver
+from jaspd.precoding.solvers import solver_for
+from jaspd.precoding.users_solver import users_solver
+from jaspd.problem.problem import Problem
+from jaspd.problem.results import Precoding
+from jaspd.recipe.keys import Recipe
+from jaspd.scoring.evaluator.cases import Case, StoredCase
+from jaspd.scoring.evaluator.selectors import selector_for
+from jaspd.selection.searches import SEARCHES
+from jaspd.selection.searches.shortlist import checked_shortlist
+from jaspd.user_code.function import UserFunction, names_code
+
+
+@dataclass(frozen=True)
+class Part:
+    """A batch of a case: its rows or `Samples`, their problem, and their places in the case."""
+
+    case: Case
+    samples: Any
+    problem: Problem
+    places: slice
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """What a method answers for a batch.
+
+    Attributes:
+        labels: (batch, size), the shortlists, padded with -1.
+        precoding: The measured precoders on the one subset of each, if the method has any.
+        broken: (batch, 3), which of `LIMITS` they break, if they can break any.
+    """
+
+    labels: IntArray
+    precoding: Precoding | None = None
+    broken: BoolArray | None = None
+
+
+@dataclass(frozen=True)
+class UsersSelector:
+    """A user's function with the arguments of `Selector.shortlist`. It may propose fewer."""
+
+    function: UserFunction
+    nested: bool = False
+
+    def shortlist(self, problems: Problem, rf_chains: int, size: int) -> IntArray:
+        """See `Selector`."""
+        try:
+            labels = as_numpy(self.function.call(problems, rf_chains, size))
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)[1:2]
+            place = "".join(f" in {Path(at.filename).name}, line {at.lineno}" for at in frames)
+            raise RunError(
+                f"the selector {self.function.name} raised {type(error).__name__}{place}: {error}"
+            ) from error
+        if labels.ndim == 2 and labels.shape[1] < size:
+            return np.hstack([labels, np.full((len(labels), size - labels.shape[1]), -1, np.int8)])
+        return labels
+
+
+@dataclass(frozen=True)
+class Method:
+    """A selector and a solver. It can be sent to a worker.
+
+    Attributes:
+        selector: The name of a search or a baseline, a model, or a `UsersSelector`.
+        solver: A name or a function; None for the case's.
+    """
+
+    name: str
+    selector: Any
+    solver: str | UserFunction | None = None
+
+    @property
+    def card(self) -> Card | None:
+        """Its model's, if it has one."""
+        return getattr(self.selector, "card", None)
+
+    @property
+    def library(self) -> str | None:
+        """The library behind its model."""
+        return KINDS[self.card.kind].library if self.card else None
+
+    @property
+    def precoder(self) -> Any:
+        """Its solver, if that is the learned precoder."""
+        call: Any = getattr(self.solver, "call", None)
+        return call if getattr(getattr(call, "card", None), "kind", None) == PRECODER else None
+
+    @property
+    def identity(self) -> str:
+        """What decides its results: names, and the hashes of models and of users' code."""
+        selector = self.selector
+        if self.card:
+            digest = hashlib.sha256(self.card.model_dump_json().encode())
+            for _, content in sorted(selector.files().items()):
+                digest.update(content)
+            selector = digest.hexdigest()
+        elif isinstance(selector, UsersSelector):
+            selector = selector.function.sha256
+        return f"{selector}+{getattr(self.solver, 'sha256', self.solver)}"
+
+    @property
+    def nested(self) -> bool:
+        """Whether a shorter shortlist is the start of a longer one. Ask it after `on`."""
+        return isinstance(self.selector, str) or getattr(self.selector, "nested", False)
+
+    @property
+    def sees_all(self) -> bool:
+        """Whether it looks at every antenna, even at those that `observed_antennas` hides."""
+        return isinstance(self.selector, str) and self.selector == "exhaustive"
+
+    def runs_users_code(self, recipe: Recipe) -> bool:
+        """Whether its results turn on a user's code, and so on any file that this reads."""
+        solver = self.solver or recipe.solver
+        own = names_code(solver) if isinstance(solver, str) else not self.precoder
+        return own or isinstance(self.selector, UsersSelector) or names_code(recipe.fading)
+
+    def looks_up(self, case: Case) -> bool:
+        """Whether its subsets have the values that a dataset stores."""
+        return case.look_up and self.solver is None and not self.sees_all
+
+    def solver_on(self, case: Case) -> Solver:
+        """Its own solver if it names one, and otherwise the case's."""
+        if isinstance(self.solver, UserFunction):
+            return users_solver(self.solver)
+        return solver_for(self.solver or case.solver, case.recipe.restarts)
+
+    def on(self, case: Case) -> "Method":
+        """The method, ready to decide on a case. Only a search stays a name."""
+        searches = isinstance(self.selector, str) and self.selector in SEARCHES
+        if self.sees_all or (searches and case.recipe.observed is None and not self.looks_up(case)):
+            return self
+        data = case.rows if isinstance(case, StoredCase) else case.recipe
+        return replace(self, selector=selector_for(self.selector, data, case.seed))
+
+    def decide(self, part: Part, size: int) -> Decisions:
+        """A selector's shortlists of this size, or a search's best subsets with their precoders."""
+        subsets = part.case.recipe.subsets
+        if not isinstance(self.selector, str):
+            return Decisions(checked_shortlist(self.selector, part.problem, subsets, size))
+        found = SEARCHES[self.selector].run(part.problem, subsets, self.solver_on(part.case), 1)
+        return Decisions(found.label[:, None], found.best)

@@ -1,0 +1,209 @@
+"""Run methods on cases. Values are looked up where a dataset has them, and solved where not."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaspd.arrays import FloatArray, IntArray
+from jaspd.problem.objectives.sum_rate import SUM_RATE
+from jaspd.problem.results import Precoding
+from jaspd.scoring.evaluator.cases import Case, StoredCase
+from jaspd.scoring.evaluator.method import Method, Part
+from jaspd.scoring.evaluator.results import Evaluation, Results, joined
+from jaspd.selection.searches.listed import Listed
+from jaspd.selection.selectors.observation import sounded
+from jaspd.store.columns import best_column, input_columns, label_column, rate_columns, true_rates
+
+Arrays = dict[str, Any]
+
+
+def run(
+    methods: Sequence[Method],
+    cases: Iterable[Case],
+    sizes: Sequence[int] = (1,),
+    *,
+    by_user: bool = False,
+) -> Results:
+    """Each method's results on each case, whose samples are read once.
+
+    Args:
+        sizes: The shortlist sizes.
+        by_user: Also find each user's rate, and with estimated channels the rates on the true
+            ones. That takes each answer's precoder, so any answer but the label is solved.
+    """
+    results, sizes = Results(), tuple(map(int, sizes))
+    for case in cases:
+        ready = [method.on(case) for method in methods]
+        found = [
+            [_evaluation(method, part, sizes, by_user) for method in ready]
+            for part in _parts(case, _columns(case, ready, by_user))
+        ]
+        for method, parts in zip(methods, zip(*found, strict=True), strict=True):
+            results[case.name, method.name] = joined(parts)
+    return results
+
+
+def first_part(case: Case, count: int = 1) -> Part:
+    """At most so many of a case's first samples, to try or to time a method on."""
+    if isinstance(case, StoredCase):
+        places = np.arange(min(count, len(case.rows))) if case.places is None else case.places
+        case = replace(case, places=places[:count])
+    else:
+        case = replace(case, ids=case.ids[:count], split="all")
+    return next(_parts(case, _columns(case, [], False)))
+
+
+def _parts(case: Case, columns: list[str]) -> Iterator[Part]:
+    start = 0
+    for batch in case.batches(columns):
+        yield Part(case, batch, batch.problem(), slice(start, start := start + len(batch)))
+
+
+def _columns(case: Case, methods: list[Method], by_user: bool) -> list[str]:
+    recipe = case.recipe
+    columns = [*input_columns(recipe), "sample_id", "antennas"]
+    columns += [label_column(recipe), best_column(recipe)]
+    if recipe.prove:
+        columns.append("bound")
+    if any(method.looks_up(case) for method in methods):
+        columns += rate_columns(recipe)
+    if by_user:
+        columns.append("user_rates")
+    if by_user and recipe.csi_nmse_db is not None:
+        columns += ["true_channel_re", "true_channel_im", "true_user_rates"]
+    return columns
+
+
+def _evaluation(method: Method, part: Part, sizes: tuple[int, ...], by_user: bool) -> Evaluation:
+    case, samples, recipe = part.case, part.samples, part.case.recipe
+    labelled = isinstance(case, StoredCase)
+    labels = samples.labels if labelled else np.full(len(samples), -1)
+    best = samples.values if labelled else np.full(len(samples), np.nan)
+    demanding = (labels >= 0) & samples.min_rate.any(axis=1)
+    in_mbps = recipe.observed is not None and recipe.goal.unit == SUM_RATE.unit
+    stored = _Stored(part) if method.looks_up(case) else None
+    answers, asked = [], None
+    for size in sizes:
+        if asked != (wanted := max(sizes) if method.nested else size):
+            decisions, asked = method.decide(part, wanted), wanted
+            if stored:
+                values = stored.values(decisions.labels)
+        shortlist = decisions.labels[:, :size]
+        if stored:
+            answer = stored.answer(shortlist, values[:, :size], by_user)
+        elif decisions.precoding is not None:
+            answer = _answer(part, shortlist[:, 0], decisions.precoding, by_user)
+        else:
+            found = Listed(part.problem, recipe.subsets, method.solver_on(case), shortlist)
+            solution = found.solution(1)
+            solution = solution.infeasible_only(solution.solved == recipe.subset_count)
+            answer = _answer(part, solution.label, solution.best, by_user)
+        answer["hits"] = (shortlist == labels[:, None]).any(axis=1) & (labels >= 0)
+        answer["broken"] = decisions.broken
+        if decisions.broken is None:
+            answer["broken"] = np.zeros((len(samples), 3), dtype=bool)
+            answer["broken"][:, 2] = np.isnan(answer["rates"]) & demanding
+        if in_mbps:
+            pilots = (
+                None if method.sees_all else sounded(recipe.observed, recipe.subsets, shortlist)
+            )
+            answer["mbps"] = answer["rates"] * recipe.mbps_per_bit(samples.users, pilots)
+        answers.append(answer)
+
+    fields = {name: np.stack([answer[name] for answer in answers], 1) for name in answers[0]}
+    fields |= {"best": stored.best if stored else best, "users": samples.users}
+    fields |= {"sample_ids": samples.sample_ids, "budgets": samples.power}
+    if labelled and recipe.prove:
+        fields["bounds"] = samples.bounds
+    if labelled and "true_rates" in fields:
+        fields["true_best"] = _weighted(part, samples["true_user_rates"], labels >= 0)
+    if in_mbps:
+        fields["best_mbps"] = fields["best"] * recipe.mbps_per_bit(samples.users)
+    place: Arrays = {"split": case.split, "split_size": case.split_size}
+    return Evaluation(sizes, objective=recipe.objective, **fields, **place)
+
+
+def _answer(part: Part, label: IntArray, found: Precoding, by_user: bool) -> Arrays:
+    """The results of one subset for each sample, with its measured precoder."""
+    if not by_user:
+        return {"rates": found.value}
+    recipe, valid = part.case.recipe, found.feasible
+    antennas = recipe.subsets.unrank(label)
+    answer = {
+        "rates": found.value,
+        "true_values": found.value,
+        "sum_rates": found.sum_rate,
+        "powers": np.where(valid, found.power, np.nan),
+        "antennas": antennas.astype(np.int16),
+        "infeasible": found.status == "infeasible",
+        "user_rates": _of_users(part, found.user_rates, valid),
+    }
+    if recipe.csi_nmse_db is not None:
+        rates = true_rates(recipe.goal, part.samples, antennas, found.precoder)
+        values = recipe.goal.value(part.problem, rates, found.power)
+        answer["true_values"] = np.where(valid, values, np.nan)
+        answer["true_rates"] = _weighted(part, rates, valid)
+    return answer
+
+
+def _weighted(part: Part, rates: FloatArray, valid: Any) -> FloatArray:
+    return np.where(valid, (part.samples.weights * rates).sum(axis=1), np.nan)
+
+
+def _of_users(part: Part, rates: FloatArray, valid: Any) -> FloatArray:
+    """(batch, K) rates: 0 in a sample with no valid answer, and NaN for a user who is not there."""
+    present = np.arange(rates.shape[1]) < part.samples.users[:, None]
+    return np.where(present, np.where(valid[:, None], rates, 0.0), np.nan)
+
+
+class _Stored:
+    """What a dataset holds of a batch's subsets. What it lacks is solved, by its own solver."""
+
+    def __init__(self, part: Part) -> None:
+        self._part, self._utility = part, part.problem.objective.utility
+        self._labels, self._values = part.samples.stored_rates()
+        # In single precision, as the other subsets are, so that the labels score exactly 100%.
+        best = np.fmax if part.problem.objective.maximised else np.fmin
+        self.best = best.reduce(self._values, axis=1).astype(float)
+        self._last: tuple[IntArray, Arrays] | None = None
+
+    def values(self, labels: IntArray) -> FloatArray:
+        """The (batch, size) values of these subsets; NaN where there is none."""
+        if self._part.case.recipe.kept_rates is None:
+            found = np.take_along_axis(self._values, labels, axis=1).astype(float)
+            return np.where(labels >= 0, found, np.nan)
+        values = np.full(labels.shape, np.nan)
+        for column, label in enumerate(labels.T):
+            row, place = np.nonzero((self._labels == label[:, None]) & (self._labels >= 0))
+            values[row, column] = self._values[row, place]
+        unknown = np.where(np.isnan(values), labels, -1)
+        if (unknown >= 0).any():
+            values = np.where(unknown >= 0, self._solved(unknown).values, values)
+        return values
+
+    def answer(self, labels: IntArray, values: FloatArray, by_user: bool) -> Arrays:
+        """The results of the best subset of each shortlist."""
+        part, rows = self._part, self._part.samples
+        top = np.arange(len(labels)), np.fmax(self._utility(values), -1.0).argmax(axis=1)
+        if not by_user:
+            return {"rates": values[top]}
+        label = np.where(np.isnan(values[top]), -1, labels[top])
+        own = {"user_rates": _of_users(part, rows["user_rates"], rows.labels >= 0)}
+        if part.case.recipe.csi_nmse_db is not None:
+            own["true_rates"] = _weighted(part, rows["true_user_rates"], rows.labels >= 0)
+        # The labels' rates are stored, and a longer shortlist often has the same best subset.
+        known = [(rows.labels, own), self._last or (rows.labels, own)]
+        new = np.where((label == known[0][0]) | (label == known[1][0]), -1, label)
+        solved = _answer(part, new, self._solved(new[:, None]).solution(1).best, True)
+        for other, arrays in known:
+            for name in own:
+                solved[name][label == other] = arrays[name][label == other]
+        self._last = label, {name: solved[name] for name in own}
+        return self._last[1] | {"rates": values[top]}
+
+    def _solved(self, labels: IntArray) -> Listed:
+        case = self._part.case
+        solver = replace(case.solver, restarts="all")
+        return Listed(self._part.problem, case.recipe.subsets, solver, labels)

@@ -1,0 +1,101 @@
+"""The selectors of a recipe, which with `observed_antennas` see only part of each channel."""
+
+from collections.abc import Callable
+from functools import partial
+
+from jaspd.arrays import BoolArray, ComplexArray
+from jaspd.errors import InputError, unknown
+from jaspd.radio.fading import OWN_FADINGS
+from jaspd.recipe.keys import Recipe
+from jaspd.selection.selectors import estimators
+from jaspd.selection.selectors.baselines import BASELINES, Selector, selector_named
+from jaspd.selection.selectors.observation import Estimating, Estimator, Restricted
+from jaspd.sources.drawn import draw_inputs
+from jaspd.store.dataset import Dataset
+from jaspd.store.rows import Rows
+
+#: How many samples a covariance is taken from.
+_SAMPLES = 4096
+#: The power that a grid of directions misses, against the channel's own.
+_OFF_GRID = 0.01
+
+
+def _lmmse(recipe: Recipe, observed: BoolArray, rows: Rows | None) -> Estimator:
+    covariance = estimators.covariance_of(_other_channels(recipe, rows), observed)
+    return partial(estimators.lmmse, observed, covariance)
+
+
+def _omp(recipe: Recipe, observed: BoolArray, rows: Rows | None) -> Estimator:
+    most = max(1, int(observed.sum()) // 2)
+    return partial(estimators.omp, observed, min(recipe.paths or most, most))
+
+
+def _sbl(recipe: Recipe, observed: BoolArray, rows: Rows | None) -> Estimator:
+    error = 0 if recipe.csi_nmse_db is None else 10 ** (sum(recipe.nmse_span) / 20)
+    return partial(estimators.sbl, observed, _OFF_GRID + error)
+
+
+#: The baselines that only a recipe with `observed_antennas` has.
+ESTIMATORS: dict[str, Callable[[Recipe, BoolArray, Rows | None], Estimator | None]] = {
+    "observed": lambda recipe, observed, rows: None,
+    "nearest": lambda recipe, observed, rows: partial(estimators.nearest, observed),
+    "lmmse": _lmmse,
+    "omp": _omp,
+    "sbl": _sbl,
+}
+
+
+def baseline_names(recipe: Recipe) -> list[str]:
+    """The untrained selectors that suit what a recipe's selectors see."""
+    return list(BASELINES) if recipe.observed is None else ["random", *ESTIMATORS]
+
+
+def selector_for(selector: Selector | str, rows: Rows | Recipe, seed: int = 0) -> Selector:
+    """A model, or the baseline of that name, which sees no more than the recipe lets it.
+
+    Args:
+        selector: A model, an object with a `shortlist` method, or a baseline's name.
+        rows: A dataset, some of its rows, or a recipe.
+        seed: For a baseline that draws.
+
+    Returns:
+        A selector for `jaspd.select`.
+
+    >>> recipe = jaspd.Recipe(samples=50, antennas=6, rf_chains=2, observed_antennas=2)
+    >>> selector = jaspd.selector_for("observed", recipe)
+    >>> chosen = jaspd.select(rf_chains=2, selector=selector, **jaspd.draw(recipe).arguments())
+    >>> sorted(set(chosen.antennas.ravel().tolist()))
+    [0, 5]
+    """
+    recipe, data = (rows, None) if isinstance(rows, Recipe) else (rows.recipe, rows)
+    observed = recipe.observed
+    if isinstance(selector, str):
+        if selector in ESTIMATORS:
+            if observed is None:
+                raise InputError(f"{selector} needs a recipe with observed_antennas.")
+            return Estimating(observed, ESTIMATORS[selector](recipe, observed, data))
+        if selector not in BASELINES:
+            raise unknown("selector", selector, {*BASELINES, *baseline_names(recipe)})
+        selector = selector_named(selector, seed)
+    if observed is None:
+        return selector
+    needed = getattr(getattr(selector, "card", None), "observed", None)
+    if needed and max(needed) < len(observed) and not observed[needed].all():
+        raise InputError(
+            f"this model was trained to observe antennas {needed}, but the dataset shows "
+            f"{observed.nonzero()[0].tolist()}. Train one on this dataset."
+        )
+    return Restricted(selector, observed)
+
+
+def _other_channels(recipe: Recipe, rows: Rows | None) -> ComplexArray:
+    """Channels like the recipe's, but none that is tested: drawn anew, or its training split."""
+    if recipe.channels is None and recipe.fading in OWN_FADINGS:
+        return draw_inputs(recipe.replace(seed=recipe.seed + 1), range(_SAMPLES)).channels
+    if not isinstance(rows, Dataset) or not rows.manifest.counts["train"]:
+        raise InputError(
+            "lmmse takes these channels' covariance from a training split. Pass a stored dataset "
+            "that has one."
+        )
+    train = Dataset(rows.storage, rows.manifest, "train")
+    return next(train.batches(_SAMPLES, columns=["channel_re", "channel_im"], seed=0)).channels

@@ -1,0 +1,96 @@
+"""Folders of results. One that holds finished work may be resumed only by the same run."""
+
+import io
+import json
+import os
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+from numpy.typing import NDArray
+
+import jaspd
+from jaspd.atomic import written_aside
+from jaspd.errors import InputError
+from jaspd.store.io.lock import sole_writer
+from jaspd.store.io.reports import require_replaceable, write_reports
+from jaspd.store.io.storage import STAGING, Storage
+
+#: The setting that holds a hash of each method, by its name.
+METHODS = "identity of the method"
+
+
+def report_folder(out: str | os.PathLike[str], reports: Iterable[str] = ()) -> Path:
+    """The folder, after refusing now what would otherwise fail after all the work."""
+    folder = Path(os.path.expanduser(out)).absolute()
+    nearest = next(place for place in (folder, *folder.parents) if place.exists())
+    local = os.fspath(out) and "://" not in os.fspath(out)
+    if not local or not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write in '{out}': out takes a folder on this machine.")
+    require_replaceable(folder, reports)
+    return folder
+
+
+@contextmanager
+def run_folder(
+    out: str | os.PathLike[str], name: str, kind: str, settings: Mapping[str, Any]
+) -> Iterator[Path]:
+    """The folder of a run, with the sole right to write in it. The file `name` has its settings."""
+    root, text = report_folder(out), json.dumps({**settings, "jaspd": jaspd.__version__}, indent=1)
+    _require_ours(root / name, kind, json.loads(text))
+    with sole_writer(storage := Storage(root)):
+        _require_ours(root / name, kind, json.loads(text))  # Another run may have come between.
+        if not (root / name).is_file():
+            storage.write(name, text.encode())
+        yield root
+
+
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """Write reports, each whole, unless one would replace a file that jaspd did not write."""
+    contents = {
+        name: content.encode(errors="backslashreplace") if isinstance(content, str) else content
+        for name, content in files.items()
+    }
+    write_reports(folder, contents)
+
+
+def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    """Store finished work as a .npz file, whole or not at all."""
+    with written_aside(path) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def load_arrays(path: Path) -> dict[str, NDArray[Any]]:
+    """What `save_arrays` stored; nothing if the file is missing or damaged."""
+    try:  # Reading checks each array's CRC.
+        return dict(np.load(io.BytesIO(path.read_bytes()), allow_pickle=False))
+    except (FileNotFoundError, BadZipFile, EOFError, ValueError, zlib.error):
+        return {}
+
+
+def _require_ours(file: Path, kind: str, settings: Any) -> None:
+    root = file.parent
+    if not file.is_file():
+        if root.exists() and any(path.name != STAGING for path in root.iterdir()):
+            raise InputError(f"{root} holds other files, and no {file.name}. Choose a new folder.")
+        return
+    try:
+        found = json.loads(file.read_bytes())
+    except ValueError:
+        raise InputError(f"{file} is damaged. Choose another folder.") from None
+    if difference := next(_differences(found, settings, ()), None):
+        raise InputError(f"{root} holds another {kind}: {difference}. Choose another folder.")
+
+
+def _differences(found: Any, ours: Any, place: tuple[str, ...]) -> Iterator[str]:
+    if isinstance(found, dict) and isinstance(ours, dict):
+        for key in ours | found:
+            yield from _differences(found.get(key), ours.get(key), (*place, key))
+    elif found != ours and place[:1] == (METHODS,):
+        yield f"the code or the weights of {place[1]} have changed since"
+    elif found != ours:
+        yield f"its {' / '.join(place) or 'content'} is {found}, not {ours}"

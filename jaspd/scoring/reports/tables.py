@@ -1,0 +1,173 @@
+"""Tables for a terminal, a spreadsheet, a web page and a paper. Each says what samples it is of."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from jaspd.progress import duration
+from jaspd.scoring.evaluator.results import samples_text
+
+#: The heading of each figure, and the column of its margin.
+COLUMNS = {
+    "mean": ("mean, {unit}", "mean_margin"),
+    "outage": ("outage, %", None),
+    "percent": ("% of labels", "margin"),
+    "percent_of_bound": ("% of bound", "bound_margin"),
+    "true_rate": ("true rate, bit/s/Hz", None),
+    "effective_mbps": ("effective Mbit/s", "effective_margin"),
+    "accuracy": ("accuracy, %", None),
+    "violations": ("violations", None),
+    "seconds": ("time", None),
+    "single_seconds": ("time, one at a time", None),
+    "batched_seconds": ("time, in batches", None),
+    "difference": ("difference, {unit}", "difference_margin"),
+    "points": ("difference, % of labels", "points_margin"),
+}
+_LATEX = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum"}
+_LATEX |= {"<": "less", ">": "greater", "|": "bar"}
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Figures with their 95% confidence intervals.
+
+    Attributes:
+        frame: Every figure at full precision, with the columns of `Results.summary`.
+        cells: The same as text, under its headings. Its index holds the rows' names.
+    """
+
+    frame: pd.DataFrame
+    cells: pd.DataFrame
+
+    @property
+    def scope(self) -> str:
+        """Its split, its number of samples and its shortlist size."""
+        if not len(self.frame):
+            return "no samples"
+        samples = samples_text(*self.frame[["split", "samples", "samples_in_split"]].iloc[0])
+        return f"{samples}, shortlists of {', '.join(map(str, self.frame['shortlist'].unique()))}"
+
+    def __repr__(self) -> str:
+        cells = self.cells.reset_index(allow_duplicates=True)
+        for at in range(self.cells.index.nlevels):  # Names go to the left.
+            width = max(map(len, [cells.columns[at], *cells.iloc[:, at]]))
+            cells.isetitem(at, cells.iloc[:, at].map(lambda name, n=width: name.ljust(n)))
+        cells.columns = [f" {heading}" for heading in cells.columns]
+        text = cells.to_string(index=False) if len(cells) else ""
+        return f"{self.scope}, with 95% confidence intervals\n{text}"
+
+    def csv(self) -> str:
+        """Every figure at full precision, under its attribute's name."""
+        return csv_text(self.frame)
+
+    def latex(self) -> str:
+        """A `tabular`, which needs the package booktabs."""
+        cells = self.cells.map(lambda cell: _latex(cell).replace("+-", r"$\pm$"))
+        cells = cells.rename(index=_latex, columns=_latex).reset_index(allow_duplicates=True)
+        form = "l" * self.cells.index.nlevels + "r" * self.cells.shape[1]
+        note = rf"\multicolumn{{{len(form)}}}{{l}}{{\footnotesize {_latex(self.scope)}}} \\"
+        text = cells.to_latex(index=False, column_format=form)
+        return text.replace(r"\end{tabular}", f"{note}\n\\end{{tabular}}")
+
+    def markdown(self) -> str:
+        """Padded, so that it reads in a terminal too."""
+        cells = self.cells.rename(index=markdown_line).reset_index(allow_duplicates=True)
+        lines, names = [cells.columns, *cells.to_numpy()], self.cells.index.nlevels
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        lines.insert(
+            1, ["-" * (w - 1) + ("-" if at < names else ":") for at, w in enumerate(widths)]
+        )
+        forms = (f"{{:{'<' if at < names else '>'}{width}}}" for at, width in enumerate(widths))
+        row = f"| {' | '.join(forms)} |"
+        return "\n".join([f"On {self.scope}:\n", *(row.format(*line) for line in lines)])
+
+
+def summary_table(frame: pd.DataFrame, names: tuple[str, ...] = ("method",)) -> Table:
+    """A row for each of the frame's, with each figure that tells its methods apart."""
+    shown = [name for name in COLUMNS if name in frame and frame[name].notna().any()]
+    for name, plain in (("outage", 0), ("accuracy", 100)):
+        if name in shown and (frame[name].dropna() == plain).all():
+            shown.remove(name)
+    unit = frame["unit"].iloc[0] if len(frame) else ""
+    cells = {COLUMNS[name][0].format(unit=unit): cells_of(frame, name) for name in shown}
+    return Table(
+        frame, pd.concat([frame[list(names)], pd.DataFrame(cells)], axis=1).set_index(list(names))
+    )
+
+
+def differences_table(frame: pd.DataFrame) -> Table:
+    """The rows of `Results.differences`."""
+    return summary_table(frame, ("method", "baseline"))
+
+
+def pivoted(frame: pd.DataFrame, rows: list[str], column: str, cells: pd.Series) -> Table:
+    """One cell for each of the frame's rows, laid out by some of its columns, in their order."""
+    places = frame[[*rows, column]].astype(str)
+    table = cells.set_axis(pd.MultiIndex.from_frame(places)).unstack(fill_value="-")
+    order = places.drop_duplicates(rows).set_index(rows).index
+    return Table(frame, table.reindex(order)[places[column].unique()].rename_axis(columns=None))
+
+
+def cells_of(frame: pd.DataFrame, name: str, margins: bool = True) -> pd.Series:
+    """One figure of each row as text, with its margin."""
+    heading, margin = COLUMNS[name]
+
+    def cell(row: dict[str, float]) -> str:
+        if pd.isna(value := row[name]):
+            return "-"
+        if name == "violations":
+            return f"{value:,.0f}"
+        if name.endswith("seconds"):
+            return ("~" if row.get("estimated") is True else "") + _duration(value)
+        # A percent has two decimals, and any other value four figures.
+        size = max(abs(value), row[margin]) if margin else abs(value)
+        digits = 2 if "%" in heading or not size else max(3 - math.floor(math.log10(size)), 0)
+        shown = (value, row[margin]) if margin and margins else (value,)
+        return " +- ".join(f"{round(v, digits) + 0:.{digits}f}" for v in shown if not math.isnan(v))
+
+    return pd.Series(map(cell, frame.to_dict("records")), frame.index, dtype=object)
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """CSV in which no spreadsheet takes a method's name for a formula."""
+    frame = frame.copy(deep=False)
+    for column in frame.columns.intersection(["method", "baseline", "selector"]):
+        frame[column] = frame[column].map({name: _as_text(name) for name in frame[column].unique()})
+    return frame.to_csv(index=False, lineterminator="\n")
+
+
+def printable(name: str) -> str:
+    """A name that may hold a file's undecodable bytes, as text."""
+    return name.encode(errors="backslashreplace").decode()
+
+
+def markdown_line(text: str) -> str:
+    """Markdown that shows this text, on one line."""
+    line = " ".join(text.split())
+    # As entities, since the Hub finds formulas and HTML before it reads backslashes.
+    line = re.sub(r"[&<>$\\]", lambda found: f"&#{ord(found[0])};", line)
+    line = re.sub(r"[`*_\[\]|~{}]|(?<!&)#|^[-+=:]", r"\\\g<0>", line)
+    return re.sub(r"^(\d+)([.)])", r"\1\\\2", line)
+
+
+def _as_text(cell: str) -> str:
+    cell = " ".join(cell.splitlines())  # Some readers begin a new row at a bare carriage return.
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def _latex(text: str) -> str:
+    def escaped(found: re.Match[str]) -> str:
+        if found[0] in "[]*":  # After the end of a row, these would be read as its options.
+            return f"{{{found[0]}}}"
+        return rf"\text{_LATEX[found[0]]}{{}}" if found[0] in _LATEX else "\\" + found[0]
+
+    return re.sub(r"[\\~^<>|&%$#_{}\[\]*]", escaped, " ".join(text.split()))
+
+
+def _duration(seconds: float) -> str:
+    if seconds >= 1:
+        return duration(seconds)
+    value, unit = (seconds * 1e3, "ms") if seconds >= 1e-3 else (seconds * 1e6, "us")
+    return f"{value:.{0 if value >= 100 else 1}f} {unit}"

@@ -1,1 +1,0 @@
-"""Anyone's antennas or precoders against a dataset, as `jaspd score` reports them."""
