@@ -20,8 +20,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 import jaspd
-from jaspd.learn.evaluation import evaluate
-from jaspd.learn.training.train import train
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 
 SIZES = (1, 3, 10)
@@ -33,7 +31,7 @@ def model_of(dataset, folder):
     path = folder / f"{Path(dataset).name}-equivariant"
     if not path.exists():
         start = time.process_time()
-        train(dataset, "equivariant", path, quiet=True)
+        jaspd.train(dataset, "equivariant", path, quiet=True)
         print(f"{dataset}: trained in {time.process_time() - start:.0f} s of CPU time")
     return jaspd.load_model(path)
 
@@ -63,7 +61,7 @@ def measure(model, rows):
     figures = {}
     for name, selector in selectors.items():
         sizes = SIZES if name in ("equivariant", "mmse") else (1,)
-        found = evaluate(selector, rows, sizes)
+        found = jaspd.evaluate(selector, rows, sizes)
         for size, *values in zip(sizes, found.percent, found.margin, found.outage, strict=True):
             figures[name, size] = values
     if rows.recipe.selector == "exhaustive":

@@ -1,5 +1,6 @@
 """Progress on standard error: a bar on a terminal, and a plain line now and then anywhere else."""
 
+import logging
 import sys
 import time
 from contextlib import suppress
@@ -32,6 +33,21 @@ def say(message: str) -> None:
     """Tell the user something that is not a result. A closed or full stream stops no run."""
     with suppress(OSError):
         print(message, file=sys.stderr, flush=True)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"warning: {record.getMessage()}")
+
+
+_LOGGER = logging.getLogger("jaspd")
+_LOGGER.addHandler(_Warnings())
+_LOGGER.propagate = False
+
+
+def warn(message: str) -> None:
+    """Tell the user what they should check, through the logger `jaspd`."""
+    _LOGGER.warning(message)
 
 
 class Progress:

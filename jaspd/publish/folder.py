@@ -5,11 +5,10 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from warnings import warn
 
 from jaspd.atomic import written_aside
 from jaspd.errors import InputError, RunError
-from jaspd.progress import say, size
+from jaspd.progress import say, size, warn
 from jaspd.publish.baselines import score_baselines
 from jaspd.publish.card import CARD, CHECKSUMS, card_file, summary
 from jaspd.publish.citation import CITATION, citation_file
@@ -119,8 +118,7 @@ def publish_dataset(
     if (total := sum(file.stat().st_size for file in files)) > ZENODO_BYTES:
         warn(
             f"the folder takes {size(total)}, and a Zenodo record holds "
-            f"{size(ZENODO_BYTES)}. Ask Zenodo for more room, or use the Hugging Face Hub.",
-            stacklevel=2,
+            f"{size(ZENODO_BYTES)}. Ask Zenodo for more room, or use the Hugging Face Hub."
         )
     upload = ["hf", "upload", repo or release.name, str(folder), ".", "--repo-type", "dataset"]
     upload += [word for pattern in _STALE for word in ("--delete", pattern)]

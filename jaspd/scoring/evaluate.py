@@ -1,11 +1,11 @@
 """What one method is worth on stored rows."""
 
 from collections.abc import Sequence
-from warnings import warn
 
 import numpy as np
 
 from jaspd.errors import InputError, require_whole
+from jaspd.progress import warn
 from jaspd.scoring.evaluator.cases import StoredCase
 from jaspd.scoring.evaluator.checks import require_serving, require_unseen
 from jaspd.scoring.evaluator.results import Evaluation
@@ -58,7 +58,7 @@ def evaluate(
     require_serving(method, case)
     if case.split == "test":
         for doubt in require_unseen(method, case):
-            warn(doubt, stacklevel=2)
+            warn(doubt)
     return run([method], [case], sizes, by_user=true_rates)[case.name, method.name]
 
 

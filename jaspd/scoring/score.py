@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
-from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from jaspd.errors import InputError
 from jaspd.learn.files.archive import PathLike
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.objectives import OBJECTIVES
+from jaspd.progress import warn
 from jaspd.scoring.evaluate import notes_on
 from jaspd.scoring.evaluator.cases import StoredCase
 from jaspd.scoring.evaluator.checks import require_serving, require_unseen
@@ -218,7 +218,7 @@ def score(
     if given.on_labels_antennas and rows.recipe.subset_count > 1:
         notes.append("The precoders were taken to be on the labels' antennas.")
     if doubt:
-        warn(doubt, stacklevel=2)
+        warn(doubt)
         notes.append(doubt[0].upper() + doubt[1:])
     own = Predicted(printable(name), given.take(order), scaled=scaled, rescale=rescale)
     others = _baselines([baselines] if isinstance(baselines, str) else baselines, own, case, notes)

@@ -2,7 +2,7 @@ from functools import cache
 
 import pytest
 
-from jaspd.learn.training.train import train
+import jaspd
 
 
 @pytest.fixture(scope="session")
@@ -24,7 +24,7 @@ def trained(small, tmp_path_factory):
 
     @cache
     def make(kind):
-        train(small, kind, folder / kind, epochs=20, quiet=True)
+        jaspd.train(small, kind, folder / kind, epochs=20, quiet=True)
         return folder / kind
 
     return make

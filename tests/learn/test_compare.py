@@ -9,14 +9,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaspd
-from jaspd.learn import evaluation
-from jaspd.learn.evaluation import Evaluation, evaluate
-from jaspd.learn.training.train import train
-from jaspd.scoring.comparison import timing
-from jaspd.scoring.comparison.compare import compare
-from jaspd.scoring.comparison.plot import as_figures
-from jaspd.scoring.comparison.report import as_csv, verdict
-from jaspd.scoring.comparison.timing import Timing
+from jaspd import Evaluation, compare
+from jaspd.learn import streaming
+from jaspd.scoring.evaluator import timing
+from jaspd.scoring.evaluator.timing import Timing
 from tests.support.processes import ROOT, run
 
 
@@ -31,7 +27,8 @@ def test_the_figures_on_a_case_worked_by_hand():
     found = Evaluation((1, 2), rates, hits, np.array([4, 6, 10, np.nan]), np.array([1, 1, 2, 3]))
     np.testing.assert_allclose(found.percent, [60, 85])
     np.testing.assert_allclose(found.accuracy, [100 / 3, 200 / 3])
-    np.testing.assert_allclose(found.outage, [100 / 3, 0])
+    np.testing.assert_allclose(found.outage, [50, 25])
+    np.testing.assert_allclose(found.mean, [12 / 4, 17 / 4])
     np.testing.assert_allclose([p.percent[0] for p in found.by_users().values()], [20, 100, np.nan])
 
 
@@ -48,14 +45,14 @@ def test_the_interval_covers_the_truth_95_times_in_100():
 @pytest.mark.parametrize("name", ["norm", "greedy", "ibrahim"])
 def test_scores_from_stored_rates_are_what_select_achieves(small, trained, name, monkeypatch):
     selector = jaspd.load_model(trained(name)) if name == "ibrahim" else name
-    monkeypatch.setattr(evaluation, "_ENTRIES", 4000)
+    monkeypatch.setattr(streaming, "ENTRIES", 4000)
     rows = jaspd.load(small, "test")
-    found = evaluate(selector, rows, [1, 2, 4, 50])
+    found = jaspd.evaluate(selector, rows, [1, 2, 4, 50])
     for at, size in enumerate(found.sizes):
         chosen = jaspd.select(rf_chains=2, **rows.arguments(), selector=selector, shortlist=size)
         np.testing.assert_allclose(found.rates[:, at], chosen.sum_rate, rtol=1e-4)
         assert (found.hits[:, at] == (rows.feasible & (chosen.label == rows.labels))).all()
-    first = evaluate(selector, next(rows.batches()), found.sizes, samples=70)
+    first = jaspd.evaluate(selector, next(rows.batches()), found.sizes, samples=70)
     np.testing.assert_array_equal(first.rates, found.rates[:70])
 
 
@@ -84,27 +81,26 @@ def test_the_table_json_csv_and_plot_agree(cli, small, trained, tmp_path):
         assert row.percent == pytest.approx(percent[1])
         assert row.single_seconds == pytest.approx(found["seconds"]["single"])
         assert sum(part["samples"] for part in found["by_users"].values()) == 200
-        assert [found["name"], f"{percent[1]:.2f}"] in [
-            s.split()[:2] for s in outcome.out.split("\n")
-        ]
+        line = next(s for s in outcome.out.splitlines() if s.split()[:1] == [found["name"]])
+        assert f" {percent[1]:.2f} +- {found['margin'][1]:.2f}" in line
     assert "exhaustive sdr" in outcome.out
     assert (tmp_path / "comparison.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_verdict_names_what_is_both_faster_and_better(small, trained):
     found = compare(small, [trained("svm")], baselines=[], shortlist=1, timing=False, quiet=True)
-    assert verdict(found) == []
+    assert found.verdict() == []
     times = Timing(2, 2, 1), Timing(1, 1, 1), Timing(3, 1, 1)
     entries = [replace(e, timing=t) for e, t in zip(found.entries, times, strict=True)]
-    assert verdict(replace(found, entries=entries, exhaustive={"dual": Timing(1, 3, 1)})) == [
-        "Both faster and better than svm, singly: exhaustive dual; in batches: mmse."
+    assert replace(found, entries=entries, exhaustive={"dual": Timing(1, 3, 1)}).verdict() == [
+        "Both faster and better than svm, one at a time: exhaustive dual; in batches: mmse."
     ]
 
 
 def test_a_large_array_is_trained_on_and_timed_in_part(cli, stored, tmp_path):
     path = stored(samples=100, antennas=18, rf_chains=7, users=2, keep_rates=4)
     assert "at most 20,000" in cli("train", path, "--out", tmp_path / "model").err
-    train(path, "ibrahim", tmp_path / "model", epochs=1, quiet=True)
+    jaspd.train(path, "ibrahim", tmp_path / "model", epochs=1, quiet=True)
     out = cli("compare", path, tmp_path / "model", "--samples", 5).out
     assert "~" in next(line for line in out.splitlines() if line.startswith("exhaustive dual"))
     assert "Timed on some of the subsets" in out
@@ -121,7 +117,7 @@ def test_torch_and_lightgbm_never_share_a_process(small, trained, tmp_path):
     }
     assert imported & {"torch", "lightgbm"} == {"lightgbm"}
     for model, found in zip(models, json.loads(result.stdout)["selectors"], strict=False):
-        here = evaluate(jaspd.load_model(model), jaspd.load(small, "test"), [1])
+        here = jaspd.evaluate(jaspd.load_model(model), jaspd.load(small, "test"), [1])
         assert found["percent"][0] == pytest.approx(here.percent[0])
 
 
@@ -129,7 +125,7 @@ def test_a_model_that_saw_test_rows_is_refused(stored, keys, small, trained):
     other = stored(**keys | {"split_percent": (50, 10, 40), "noise_dbm_per_hz": -120})
     ids = jaspd.load(other, "test").sample_ids
     seen = len(np.setdiff1d(ids, jaspd.load(small, "test").sample_ids))
-    with pytest.raises(jaspd.InputError, match=f"trained on {seen} of these 800 test samples"):
+    with pytest.raises(jaspd.InputError, match=f"trained on {seen} of these 800 samples"):
         compare(other, [trained("svm")])
 
 
@@ -139,9 +135,9 @@ def test_a_file_of_channels_split_by_another_seed_is_refused(stored, tmp_path):
     )
     recipe = {"channels": file, "axes": "sample,user,antenna", "rf_chains": 2, "snr_db": 20}
     first, second = (stored(**recipe, seed=seed) for seed in (0, 1))
-    train(first, "svm", tmp_path / "model", linear=True, quiet=True)
+    jaspd.train(first, "svm", tmp_path / "model", linear=True, quiet=True)
     assert compare(first, [tmp_path / "model"], timing=False, quiet=True).notes == []
-    with pytest.raises(jaspd.InputError, match="the same channels, split another way"):
+    with pytest.raises(jaspd.InputError, match="the test split with seed 0 and split_percent"):
         compare(second, [tmp_path / "model"])
 
 
@@ -159,7 +155,7 @@ def test_bad_input_is_refused(cli, stored, keys, small):
         ((small, "--shortlist", 0), "a shortlist size must be"),
         ((small, "--samples", 0), "samples must be"),
         ((small, "--baselines", "nrom"), "Did you mean 'norm'"),
-        ((small, "--out", small / "manifest.json"), "--out takes a folder"),
+        ((small, "--out", small / "manifest.json"), "out takes a folder"),
         ((stored(**keys | {"samples": 1}),), "has no test rows"),
     ]:
         outcome = cli("compare", *arguments)
@@ -186,7 +182,7 @@ def test_labels_that_are_not_exhaustive_are_said_to_be_so(cli, stored):
 def test_random_scores_the_same_however_the_rows_are_batched(small):
     rows = jaspd.load(small, "test")
     found = compare(small, baselines=[], timing=False, quiet=True).entries[0].evaluation
-    parts = [evaluate("random", batch, [3]).rates[:, 0] for batch in rows.batches(7)]
+    parts = [jaspd.evaluate("random", batch, [3]).rates[:, 0] for batch in rows.batches(7)]
     np.testing.assert_array_equal(np.concatenate(parts), found.rates[:, found.sizes.index(3)])
 
 
@@ -210,12 +206,12 @@ def test_a_models_name_stays_text(small, trained, monkeypatch):
     found = compare(small, [trained("svm")], baselines=[], timing=False, quiet=True)
     formulas, others = ["=1+1", "+1", "-1", "@A1", " =1"], ["_hidden", r"$\x$", "a\r=1"]
     named = replace(found, entries=[replace(found.entries[0], name=n) for n in formulas + others])
-    cells = pd.read_csv(io.StringIO(as_csv(named)))["selector"].unique().tolist()
+    cells = pd.read_csv(io.StringIO(named.table().csv()))["method"].tolist()[:-1]
     assert cells == [*(f"'{name}" for name in formulas), "_hidden", r"$\x$", "a =1"]
 
     figures, save = [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda *a, **k: figures.append(a[0]) or save(*a, **k))
-    as_figures(replace(named, entries=named.entries[:-1]))
+    replace(named, entries=named.entries[:-1]).files()
     shown = [text.get_text().strip() for text in figures[0].legends[0].get_texts()]
     assert shown == [entry.name.strip() for entry in named.entries[:-1]]
 
@@ -224,7 +220,7 @@ def test_the_figure_reads_in_the_objectives_unit(small, monkeypatch):
     found = compare(small, baselines=[], timing=False, quiet=True)
     figures, save = [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda *a, **k: figures.append(a[0]) or save(*a, **k))
-    assert b"/FontFile2" in as_figures(found)["comparison.pdf"]
+    assert b"/FontFile2" in found.files()["comparison.pdf"]
     left, right = figures[0].axes
     ticks = [[1, percent] for percent in right.get_yticks()]
     np.testing.assert_allclose(*(axis.transData.transform(ticks) for axis in (left, right)))

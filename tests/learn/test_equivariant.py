@@ -9,12 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaspd
-from jaspd.learn.evaluation import evaluate
 from jaspd.learn.models.equivariant.model import Equivariant
 from jaspd.learn.models.equivariant.network import ValueNetwork
 from jaspd.learn.models.equivariant.training import draw_subsets
 from jaspd.learn.models.network import read_state, repeatable
-from jaspd.learn.training.train import train
 from jaspd.problem.problem import Problem
 from tests.learn.test_models import FIXTURES, rewritten
 
@@ -213,9 +211,11 @@ def test_drawn_rates_are_those_of_the_drawn_subsets(stored, keys, small, keep):
 
 @pytest.mark.parametrize("keep", [{}, {"keep_rates": 3}, {"keep_rates": 1}])
 def test_it_learns_from_all_rates_or_the_best_and_serves_a_larger_array(stored, keys, keep):
-    trained = train(stored(**keys | keep), "equivariant", epochs=4, quiet=True)
+    trained = jaspd.train(stored(**keys | keep), "equivariant", epochs=4, quiet=True)
     larger = jaspd.load(stored(**keys | {"antennas": 24, "samples": 300}))
-    learned, mmse, norm = (evaluate(s, larger, [1]).percent[0] for s in (trained, "mmse", "norm"))
+    learned, mmse, norm = (
+        jaspd.evaluate(s, larger, [1]).percent[0] for s in (trained, "mmse", "norm")
+    )
     assert learned > mmse - 0.5 > norm + 10
 
 

@@ -11,7 +11,6 @@ import torch
 
 import jaspd
 from jaspd.learn.files.archive import save_model
-from jaspd.learn.training.train import train
 from jaspd.problem.problem import Problem
 from tests.support.processes import ROOT, run
 
@@ -41,7 +40,7 @@ def test_files_of_format_1_give_the_scores_they_always_did(name):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.extended
 def test_a_new_process_gives_the_same_scores(small, kind, tmp_path):
-    model = train(small, kind, tmp_path / "model", epochs=3, samples=300, quiet=True)
+    model = jaspd.train(small, kind, tmp_path / "model", epochs=3, samples=300, quiet=True)
     program = (
         "import sys, numpy, jaspd; rows = jaspd.load(sys.argv[1], 'test'); "
         "numpy.save('scores', jaspd.load_model('model').scores(**rows.arguments()))"

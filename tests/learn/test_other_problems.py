@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import jaspd
-from jaspd.learn.training.examples import soft_targets
 from jaspd.learn.kinds import KINDS
-from jaspd.scoring.comparison import report
+from jaspd.learn.training.examples import soft_targets
 from tests.support.recipes import PLAIN, PROBLEMS
 
 FOR_EQUIVARIANT = ("estimated", "no selection", "past 2^63")
@@ -49,7 +48,8 @@ def test_less_power_is_better_and_an_infeasible_pick_has_none(made, kept):
     first = jaspd.select(rf_chains=2, **rows.arguments(), selector="random", shortlist=1)
     assert 0 < first.feasible.sum() < rows.feasible.sum()
     np.testing.assert_allclose(found.best, rows.values, 1e-6)
-    assert found.mean == pytest.approx([np.nanmean(first.value), np.nanmean(rows.values)], 1e-4)
+    charged = [np.where(np.isnan(v), rows.power, v).mean() for v in (first.value, rows.values)]
+    assert found.mean == pytest.approx(charged, 1e-4)
     share = np.nansum(rows.values / first.value) / rows.feasible.sum()
     assert found.percent == pytest.approx([100 * share, 100], 1e-4)
 
@@ -85,19 +85,19 @@ def test_a_model_refuses_another_objective_and_more_users(made, tmp_path):
 
 @pytest.mark.parametrize("timing", [False, pytest.param(True, marks=pytest.mark.extended)])
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_compare_reports_in_the_objectives_unit(made, name, timing, capsys):
+def test_compare_reports_in_the_objectives_unit(made, name, timing):
     rows = jaspd.load(made(name), "test")
     baselines = [] if timing or name == "past 2^63" else None
     comparison = jaspd.compare(
         made(name), baselines=baselines, sizes=[10], timing=timing, quiet=True
     )
-    document = json.loads(report.as_json(comparison))
+    document = json.loads(comparison.json())
     random = document["selectors"][0]
-    assert document["label_means"]["mean"] == pytest.approx(np.nanmean(rows.values), 1e-6)
+    labels = np.where(rows.feasible, rows.values, rows.power * (name == "min-power")).mean()
+    assert document["label_means"]["mean"] == pytest.approx(labels, 1e-6)
     assert (random["true_rate"][-1] is not None) == (name == "estimated")
     assert ("dual" in document["exhaustive_seconds"]) == timing
     if name != "past 2^63":
         assert random["percent"][-1] == pytest.approx(100)
-        assert random["mean"][-1] == pytest.approx(np.nanmean(rows.values), 1e-6)
-    report.print_tables(comparison)
-    assert f"mean, {rows.recipe.goal.unit}" in capsys.readouterr().out
+        assert random["mean"][-1] == pytest.approx(labels, 1e-6)
+    assert f"mean, {rows.recipe.goal.unit}" in comparison.text()

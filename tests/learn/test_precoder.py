@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import jaspd
-from jaspd.learn.precoder import load_precoder, train_precoder
 from tests.support.interface import FIXTURES
 from tests.support.recipes import PLAIN, PROBLEMS
 
@@ -23,7 +22,7 @@ def test_training_helps_and_the_result_is_a_solver(stored, name):
     path = stored(**PLAIN | PROBLEMS[name] | {"weights": "0.5:2"})
     rows, scores = jaspd.load(path, "test"), []
     for steps in (1, 80):
-        precoder = train_precoder(path, steps=steps, quiet=True)
+        precoder = jaspd.train_precoder(path, steps=steps, quiet=True)
         scores.append(jaspd.score(rows, precoders=precoder.precoders(rows)))
     assert scores[1].violations == 0
     assert 100 - scores[1].percent < 0.7 * (100 - scores[0].percent)
@@ -35,7 +34,7 @@ def test_training_helps_and_the_result_is_a_solver(stored, name):
 @pytest.mark.parametrize("name", ["min-power", "capacity", "antenna limits"])
 def test_other_problems_are_refused_by_name(stored, name):
     with pytest.raises(jaspd.InputError, match="does not serve the objective"):
-        train_precoder(stored(**PLAIN | PROBLEMS[name]))
+        jaspd.train_precoder(stored(**PLAIN | PROBLEMS[name]))
 
 
 @pytest.fixture(scope="module")
@@ -43,12 +42,12 @@ def saved(stored, tmp_path_factory):
     """It is for the one objective that leaves power unspent, which a file must remember."""
     path = stored(**PLAIN | PROBLEMS["energy-efficiency"])
     file = tmp_path_factory.mktemp("precoder") / "mine"
-    return path, file, train_precoder(path, file, steps=2, quiet=True)
+    return path, file, jaspd.train_precoder(path, file, steps=2, quiet=True)
 
 
 def test_a_saved_precoder_gives_the_same_answers(saved):
     path, file, precoder = saved
-    rows, loaded = jaspd.load(path, "test"), load_precoder(file)
+    rows, loaded = jaspd.load(path, "test"), jaspd.load_model(file)
     np.testing.assert_array_equal(loaded.precoders(rows), precoder.precoders(rows))
     assert loaded.card == precoder.card
 
@@ -58,7 +57,7 @@ def test_a_sweep_takes_its_file_and_refuses_what_it_was_trained_on(saved, worker
     keys = PLAIN | PROBLEMS["energy-efficiency"] | {"samples": 10}
     run = {"workers": workers, "quiet": True}
     for method in (f"norm+{file}", ("norm", precoder)):
-        with pytest.raises(jaspd.InputError, match=r"it was trained on \d+ of these 10"):
+        with pytest.raises(jaspd.InputError, match=r"was trained on \d+ of these 10"):
             jaspd.sweep(keys, "seed=0", [method], **run)
     with pytest.raises(jaspd.InputError, match="trained for energy-efficiency, not sum-rate"):
         jaspd.sweep(PLAIN, "seed=1", f"norm+{file}", **run)
@@ -72,15 +71,15 @@ def test_a_sweep_takes_its_file_and_refuses_what_it_was_trained_on(saved, worker
 
 def test_a_precoder_and_a_selector_are_not_taken_for_each_other(saved):
     path, file, _ = saved
-    for call in (jaspd.load_model, lambda file: jaspd.compare(path, [file])):
+    for given in (file, jaspd.load_model(file)):
         with pytest.raises(jaspd.InputError, match="is a learned precoder, which chooses no"):
-            call(file)
+            jaspd.compare(path, [given])
     with pytest.raises(jaspd.InputError, match="chooses antennas and is no solver"):
-        load_precoder(FIXTURES / "model-format-1/dnn")
+        jaspd.compare(path, [("norm", FIXTURES / "model-format-1/dnn")])
 
 
 def test_a_precoder_of_format_2_opens_and_answers_as_it_did():
-    precoder = load_precoder(FIXTURES / "model-format-2/learned-precoder")
+    precoder = jaspd.load_model(FIXTURES / "model-format-2/learned-precoder")
     assert (precoder.card.format_version, precoder.objective) == (2, "energy-efficiency")
     places = np.arange(12.0).reshape(3, 4)
     channel = np.cos(places**2) + 1j * np.sin(3 * places)

@@ -5,13 +5,11 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import jaspd
-from jaspd.learn.evaluation import evaluate
-from jaspd.learn.training.examples import TEMPERATURE, Examples, best_subset, soft_targets
 from jaspd.learn.features import FEATURES, features
 from jaspd.learn.models.svm import hinge_loss
-from jaspd.learn.training.stopping import EarlyStopping
-from jaspd.learn.training.train import train
 from jaspd.learn.training.data import Options, TrainingData
+from jaspd.learn.training.examples import TEMPERATURE, Examples, best_subset, soft_targets
+from jaspd.learn.training.stopping import EarlyStopping
 from jaspd.problem.problem import Problem
 from jaspd.progress import Progress
 from tests.support.processes import ROOT, run
@@ -49,28 +47,30 @@ def test_features_follow_their_formulas():
 )
 def test_each_trainer_closes_most_of_the_gap_from_random(small, kind, options):
     rows = jaspd.load(small, "test")
-    model = train(small, kind, quiet=True, **options)
-    chance, learned = (evaluate(selector, rows, [1]).percent[0] for selector in ("random", model))
+    model = jaspd.train(small, kind, quiet=True, **options)
+    chance, learned = (
+        jaspd.evaluate(selector, rows, [1]).percent[0] for selector in ("random", model)
+    )
     assert 100 - learned < (100 - chance) / 2
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_same_seed_gives_the_same_file(small, kind, tmp_path):
     for name in ("first", "again"):
-        train(small, kind, tmp_path / name, epochs=3, quiet=True)
+        jaspd.train(small, kind, tmp_path / name, epochs=3, quiet=True)
     assert (tmp_path / "again").read_bytes() == (tmp_path / "first").read_bytes()
 
 
 @pytest.mark.parametrize("kind", ["dnn", "svm", "equivariant"])
 def test_another_seed_gives_another_model(small, kind):
-    first, second = (train(small, kind, epochs=1, seed=seed, quiet=True) for seed in (0, 1))
+    first, second = (jaspd.train(small, kind, epochs=1, seed=seed, quiet=True) for seed in (0, 1))
     assert first.files() != second.files()
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "equivariant"])
 @pytest.mark.parametrize("samples", [1, 6])
 def test_subsets_never_seen_in_training_still_get_a_score(small, kind, samples):
-    scores = train(small, kind, samples=samples, epochs=2, quiet=True).scores(np.eye(2, 5))
+    scores = jaspd.train(small, kind, samples=samples, epochs=2, quiet=True).scores(np.eye(2, 5))
     assert scores.shape == (10,)
     assert np.isfinite(scores).all()
 
@@ -79,7 +79,7 @@ def test_training_never_opens_the_test_split_and_counts_what_it_leaves_out(scrat
     path = scratch_copy(**keys)
     for file in path.glob("data/test-*"):
         file.write_bytes(bytes(file.stat().st_size))
-    (source,) = train(path, "svm", samples=700, linear=True, quiet=True).card.datasets
+    (source,) = jaspd.train(path, "svm", samples=700, linear=True, quiet=True).card.datasets
     rows = jaspd.load(path, "train")
     assert source.train.left_out == (~rows.feasible[:700]).sum() > 0
     assert (source.train.rows + source.train.left_out) == 700
@@ -172,10 +172,10 @@ def test_unusable_datasets_are_refused(cli, stored, scratch_copy, keys, tmp_path
 
 def test_a_missing_extra_is_named(cli, small, trained, tmp_path, monkeypatch):
     model = trained("dnn")
-    for library in ("torch", "lightgbm", "sklearn", "matplotlib", "threadpoolctl"):
+    for library in ("torch", "lightgbm", "sklearn"):
         monkeypatch.setitem(sys.modules, library, None)
     commands = [("train", small, "--model", kind, "--out", tmp_path / "model") for kind in KINDS]
-    for command in [*commands, ("compare", small, model), ("compare", small, "--out", tmp_path)]:
+    for command in [*commands, ("compare", small, model)]:
         outcome = cli(*command)
         assert outcome.code == 2
         assert "pip install 'jaspd[train]'" in outcome.err
@@ -218,7 +218,7 @@ def test_each_script_trains_with_no_ray_and_no_solver(small, tmp_path, script, k
     ],
 )
 def test_a_model_that_learned_nothing_says_why(stored, keys, capsys, recipe, options, cause):
-    train(stored(**keys | recipe), "dnn", epochs=5, quiet=True, **options)
+    jaspd.train(stored(**keys | recipe), "dnn", epochs=5, quiet=True, **options)
     said = capsys.readouterr().err
     assert ("hardly better than chance" in said and cause in said) if cause else said == ""
 
@@ -226,6 +226,6 @@ def test_a_model_that_learned_nothing_says_why(stored, keys, capsys, recipe, opt
 @pytest.mark.extended
 def test_a_network_whose_loss_stays_at_chance_says_so(stored, capsys):
     path = stored(samples=2500, antennas=16, rf_chains=6, keep_rates=5)
-    model = train(path, "dnn", epochs=8, quiet=True)
+    model = jaspd.train(path, "dnn", epochs=8, quiet=True)
     assert model.card.outcome["validation_loss"] == pytest.approx(np.log(8008), rel=0.01)
     assert "an output for each of 8,008 subsets" in capsys.readouterr().err

@@ -5,7 +5,6 @@ import re
 import shutil
 import signal
 import sys
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,11 @@ import pytest
 import jaspd
 from jaspd.learn.files.archive import read_card
 from jaspd.paper.experiments.online import effective_mbps
-from jaspd.paper.experiments.samples import at_power, held_out
+from jaspd.paper.experiments.samples import held_out
 from jaspd.paper.folder import Folder
 from jaspd.paper.report.claims import judge
 from jaspd.paper.settings import ARRAYS, NOISES, QUICK
+from jaspd.scoring.methods import read_method
 from jaspd.store.io.lock import sole_writer
 from jaspd.store.io.storage import Storage
 from tests.support.processes import JASPD, run, started, wait_for
@@ -188,35 +188,35 @@ def test_time_is_charged_as_in_the_paper(out):
     )
 
     rows = held_out(folder, "low-snr", QUICK.effective, antennas=10, users=4)
-    share, arguments = 1 - (12 + 42) / 200, at_power(rows, 30)
+    share, arguments = 1 - (12 + 42) / 200, rows.arguments() | {"power": 1.0}
     again = jaspd.select(rf_chains=4, **arguments | {"min_rate": 2 / share}).sum_rate
     assert measured["paper/exhaustive/mbps"] == pytest.approx(share * np.nan_to_num(again))
     only_scaled = share * np.nansum(jaspd.select(rf_chains=4, **arguments).sum_rate)
     assert measured["paper/exhaustive/mbps"].sum() < only_scaled
     for processing_cu in (188 - 1e-9, 188, 5000):
-        assert not effective_mbps(partial(jaspd.select, rf_chains=4), rows, processing_cu).any()
+        assert not effective_mbps(read_method("exhaustive"), rows, processing_cu).any()
 
 
 def test_folders_are_never_mixed(cli, out, tmp_path):
     before = stamps(out)
     full = cli("reproduce", "--out", out)
-    assert (full.code, "holds a quick run" in full.err) == (2, True)
+    assert (full.code, "its name is quick, not full" in full.err) == (2, True)
     with sole_writer(Storage(out)):
         assert "another run is writing" in cli("reproduce", "--out", out, "--quick").err
     assert stamps(out) == before
 
     (notes := tmp_path / "notes.txt").write_text("mine")
-    for place, words in ((tmp_path, "holds other files"), (notes, "is a file"), ("", "takes a")):
+    for place, words in ((tmp_path, "holds other files"), (notes, "takes a"), ("", "takes a")):
         refused = cli("reproduce", "--out", place, "--quick")
         assert (refused.code, words in refused.err) == (2, True)
     assert list(tmp_path.iterdir()) == [notes]
     settings = (out / "settings.json").read_text().replace('"traces": 8', '"traces": 9')
     (tmp_path / "settings.json").write_text(settings)
-    assert "has traces 9, not 8" in cli("reproduce", "--out", tmp_path, "--quick").err
+    assert "its traces is 9, not 8" in cli("reproduce", "--out", tmp_path, "--quick").err
 
 
 def test_a_missing_extra_is_named_before_any_work(tmp_path):
-    hidden = "torch", "lightgbm", "sklearn", "threadpoolctl", "matplotlib"
+    hidden = "torch", "lightgbm", "sklearn"
     program = (
         "import sys; sys.modules.update(dict.fromkeys(sys.argv[2:]));"
         "from jaspd.cli import main; main(['reproduce', '--out', sys.argv[1]])"

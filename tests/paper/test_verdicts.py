@@ -3,7 +3,7 @@ from math import inf, nan
 import numpy as np
 import pytest
 
-from jaspd.learn.evaluation import Evaluation
+from jaspd import Evaluation
 from jaspd.paper.report.claims import iterations_to_settle, lead_in_saving
 from jaspd.paper.report.estimates import Estimate, least, mean, percent_true, ratio
 from jaspd.paper.report.verdicts import about, above, below, exactly

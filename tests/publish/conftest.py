@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
+import jaspd
 from jaspd.publish import merge
-from jaspd.publish.folder import publish
 from tests.publish.kinds import KINDS, dataset_of
 
 
@@ -15,5 +15,7 @@ def published(request, stored, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(merge, "SHARD_BYTES", 80_000)
         patch.setattr(merge, "ROW_GROUP_BYTES", 30_000)
-        publish(source, folder / "out", license="CC-BY-4.0", creators=["Family, Given"])
+        jaspd.publish_dataset(
+            source, folder / "out", license="CC-BY-4.0", creators=["Family, Given"]
+        )
     return SimpleNamespace(kind=request.param, source=source, out=folder / "out")

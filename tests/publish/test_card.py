@@ -13,7 +13,8 @@ from markdown_it import MarkdownIt
 
 import jaspd
 from jaspd.publish.licenses import read_license
-from jaspd.publish.quoting import markdown_line, markdown_paragraphs, to_yaml
+from jaspd.publish.quoting import markdown_paragraphs, to_yaml
+from jaspd.scoring.reports.tables import markdown_line
 from jaspd.store.summary import label_method
 from tests.publish.kinds import DRAWN
 from tests.support.processes import run
@@ -123,7 +124,9 @@ def test_the_card_says_what_the_dataset_is(published):
 def test_the_card_has_every_baseline_as_compare_scores_it(stored, tmp_path):
     jaspd.publish_dataset(stored(**DRAWN), tmp_path, license="MIT", creators=["A lab"])
     card = (tmp_path / "README.md").read_text().partition("## Baselines")[2]
-    stated = dict(re.findall(r"^\| `([\w-]+)` \|.*?\| ([\d.]+)", card, re.MULTILINE))
+    stated = dict(
+        re.findall(r"^\| ([\w-]+) +\| 1 +\|.*? (\d+\.\d\d) \+- \d+\.\d\d \|", card, re.MULTILINE)
+    )
     entries = jaspd.compare(stored(**DRAWN), timing=False, quiet=True).entries
     assert stated == {entry.name: f"{entry.evaluation.percent[0]:.2f}" for entry in entries}
     assert "mmse" in stated

@@ -8,9 +8,10 @@ import pytest
 import jaspd
 from jaspd.recipe.reading import read_recipe
 from jaspd.scoring.benchmark import run, task_folder, tasks
-from jaspd.scoring.benchmark.results import TaskResult
-from jaspd.scoring.benchmark.rows import Predictions, row_of
+from jaspd.scoring.benchmark.results import Row, TaskResult
 from jaspd.scoring.benchmark.statistics import recorded, require_as_recorded, statistics_of
+from jaspd.scoring.benchmark.task_folder import row_of
+from jaspd.scoring.evaluator.results import Results
 from jaspd.scoring.methods import read_method
 from tests.support.recipes import PLAIN
 
@@ -64,16 +65,21 @@ def test_the_rows_agree_with_evaluate(finished):
     assert b"/FontFile2" in (out / "min-power-v1/time.pdf").read_bytes()
 
 
-def test_a_lead_counts_only_past_both_intervals():
-    def row(name, kind, percent):
-        return {"name": name, "kind": kind, "figures": {"test": {"percent": percent, "margin": 1}}}
+def test_a_lead_is_judged_sample_by_sample():
+    best, noise = np.linspace(1, 100, 40), np.resize([1, -1], 40)
 
-    rows = [row("all", "reference", 100), row("poor", "baseline", 50), row("good", "baseline", 90)]
-    rows += [row("a", "model", 92.1), row("b", "added", 91.9), row("c", "model", 80)]
+    def row(name, kind, rates):
+        found = jaspd.Evaluation((1,), rates[:, None], rates[:, None] < 0, best, np.ones(40))
+        return Row(name, kind, results=Results({("test", name): found}))
+
+    good = 0.9 * best + 0.1 * best * noise  # Its own interval is over 3 points wide.
+    rows = [row("all", "reference", best), row("poor", "baseline", best / 2)]
+    rows += [row("good", "baseline", good), row("a", "model", good + 0.01 * best)]
+    rows += [row("b", "added", good + 0.01 * best + 5 * noise), row("c", "model", good - best / 10)]
     a, b, c = TaskResult(TASK, {}, rows).verdict()
-    assert "2.10 points above the best untrained baseline, good: more than" in a
-    assert "above the best untrained baseline, good: within" in b
-    assert "10.00 points below" in c
+    assert a == "a is 1.00 +- 0.00 points above the best untrained baseline, good."
+    assert b.endswith("points above the best untrained baseline, good, which chance may explain.")
+    assert "10.00 +- 0.00 points below" in c
 
 
 def test_it_resumes(copy, cli, monkeypatch):
@@ -100,7 +106,7 @@ def test_rows_and_models_that_were_made_in_another_way_are_made_again(copy):
     changed = replace(TASK, baselines={"exhaustive": "exhaustive", "norm": "greedy"})
     folder = task_folder.TaskFolder(copy, changed, "quick", quiet=True)
     folder.fill()
-    found = {row["name"]: row["figures"]["test"]["percent"] for row in folder.result().rows}
+    found = folder.result().summary().query("set == 'test'").set_index("method").percent.to_dict()
     same = {"exhaustive": "exhaustive", "norm": "greedy", "dnn": "dnn"}
     assert found == pytest.approx({name: before[old, "test"] for name, old in same.items()})
     assert jaspd.load_model(f"{model}.2").card.kind == "svm"
@@ -113,11 +119,11 @@ def test_a_row_that_is_replaced_stays_in_no_task(copy):
     np.savez("min-power.npz", masks=jaspd.load(copy / "min-power-v1/datasets/test").masks)
     for method, has in [
         (read_method("norm", "mine"), [True, True]),
-        (Predictions("mine", "mistyped.npz"), [True, True]),
-        (Predictions("mine", "{task}.npz"), [True, False]),
+        (read_method("mistyped.npz", "mine"), [True, True]),
+        (read_method("{task}.npz", "mine"), [True, False]),
     ]:
         run._add(method, folders)
-        assert [folder.result().rows[-1]["name"] == "mine" for folder in folders] == has
+        assert [folder.result().rows[-1].name == "mine" for folder in folders] == has
 
 
 @pytest.mark.parametrize("cause", ["has 20 of the 200", "has 70 subsets", "but no antennas"])
@@ -129,9 +135,9 @@ def test_a_file_cannot_skip_samples_or_leave_the_choice_to_the_labels(finished, 
         "but no antennas": {"precoders": rows.precoders},
     }
     np.savez(file := tmp_path / "mine.npz", **arrays[cause])
-    row = row_of(Predictions("mine", str(file)), "added", TASK, {"test": rows})
-    assert not row["figures"]
-    assert cause in row["refused"]["test"]
+    row = row_of(read_method(file), "added", {"test": rows})
+    assert not row.results
+    assert cause in row.refused["test"]
 
 
 def test_code_that_fails_on_one_test_set_keeps_the_others(stored):
@@ -140,9 +146,9 @@ def test_code_that_fails_on_one_test_set_keeps_the_others(stored):
 
     tests = {"test": PLAIN, "smaller": PLAIN | {"antennas": 3}}
     tests = {name: jaspd.load(stored(**keys), "test") for name, keys in tests.items()}
-    row = row_of(read_method(five_antennas), "added", TASK, tests)
-    assert list(row["figures"]) == ["test"]
-    assert "raised ValueError in test_benchmark.py" in row["refused"]["smaller"]
+    row = row_of(read_method(five_antennas), "added", tests)
+    assert [name for name, _ in row.results] == ["test"]
+    assert "raised ValueError in test_benchmark.py" in row.refused["smaller"]
 
 
 def test_a_search_of_hidden_antennas_pays_for_their_pilots_and_wins_nothing(stored):
@@ -150,8 +156,8 @@ def test_a_search_of_hidden_antennas_pays_for_their_pilots_and_wins_nothing(stor
     del keys["min_rate"]
     tests = {"test": jaspd.load(stored(**keys), "test")}
     kinds = {"observed": "baseline", "exhaustive": "reference", "exhaustive+zf": "added"}
-    rows = [row_of(read_method(name), kind, TASK, tests) for name, kind in kinds.items()]
-    shares = [f["effective_mbps"] / f["mean"] for f in (row["figures"]["test"] for row in rows)]
+    rows = [row_of(read_method(name), kind, tests) for name, kind in kinds.items()]
+    shares = [f.effective_mbps[0] / f.mean[0] for row in rows for f in row.results.values()]
     # Each round of pilots sounds 2 antennas, and takes 2 of a block's 200 channel uses.
     assert shares == pytest.approx([0.99, 0.96, 0.96])
     assert TaskResult(TASK, {}, rows).verdict() == [
@@ -185,7 +191,7 @@ def test_users_add_their_rows(copy, cli, tmp_path):
     jaspd.train(cheat, "svm", "cheat", linear=True, epochs=2, quiet=True)
     outcome = cli(*COMMAND, copy, "--add", "file=norm", "--add", "cheat=cheat")
     assert outcome.code == 2
-    assert "cheat has no row:\n  min-power-v1: it was trained on" in outcome.err
+    assert "cheat has no row:\n  min-power-v1: cheat was trained on" in outcome.err
     table = percents(copy)
     assert {"a|$^", "file"} == set(table.index.levels[0]) - {*TASK.baselines, *TASK.models}
     assert table["file"].tolist() == table["norm"].tolist()

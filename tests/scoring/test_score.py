@@ -13,7 +13,7 @@ from tests.support.recipes import PLAIN, PROBLEMS
 UNEVEN = {"samples": 1000, "antennas": 6, "rf_chains": 3, "shard_rows": 300, "weights": "0.5:2"}
 UNEVEN |= {"noise_dbm_per_hz": -108, "power_dbm": "33:37", "prove": 0.001}
 SLOW = ("past 2^63", "antenna limits", "energy-efficiency")
-EACH = [pytest.param(n, marks=[pytest.mark.extended] * (n in SLOW)) for n in PROBLEMS]
+EACH = [pytest.param(n, marks=pytest.mark.extended if n in SLOW else ()) for n in PROBLEMS]
 
 
 @pytest.fixture
@@ -37,10 +37,13 @@ def test_labels_score_100_and_a_baseline_what_select_gives_it(stored, name):
     else:
         forms += [{"precoders": rows.precoders}, {"precoders": on_whole_array(rows)}]
         forms += [{"masks": rows.masks, "precoders": rows.precoders.astype(np.complex64)}]
+    worst = rows.power if name == "min-power" else 0
     for form in forms:
         result = jaspd.score(rows, **form)
         assert (result.percent, result.violations) == (pytest.approx(100, abs=1e-4), 0)
-        assert result.mean == pytest.approx(np.nanmean(rows.values), 1e-6)
+        assert result.mean == pytest.approx(
+            np.where(rows.feasible, rows.values, worst).mean(), 1e-6
+        )
         if name == "estimated":
             assert result.true_rate == pytest.approx(rows["true_user_rates"].sum(1).mean(), 1e-6)
     chosen = jaspd.select(rf_chains=rows.recipe.rf_chains, **rows.arguments(), selector="norm")
@@ -50,14 +53,16 @@ def test_labels_score_100_and_a_baseline_what_select_gives_it(stored, name):
     assert "norm" in str(result.table())
 
 
-def test_a_mean_power_that_leaves_out_failures_says_so(stored):
+def test_giving_up_on_the_costly_samples_raises_the_mean_power(stored):
     rows = jaspd.load(stored(**PLAIN | PROBLEMS["min-power"]), "test")
-    assert "outage" not in str(jaspd.score(rows, rows.antennas).table())
-    costly = rows.values > np.nanmedian(rows.values)
+    costly = ~(rows.values < np.nanmedian(rows.values))
     result = jaspd.score(rows, np.where(costly[:, None], -1, rows.antennas))
-    assert result.mean < np.nanmean(rows.values)
-    assert result.outage == pytest.approx(100 * costly.sum() / rows.feasible.sum())
-    assert r"outage, \% & mean if solved, W" in result.table().latex()
+    ours, labels = (row for _, row in result.table().frame.iterrows())
+    assert ours["mean"] == pytest.approx(np.where(costly, rows.power, rows.values).mean())
+    assert labels["mean"] == pytest.approx(np.where(rows.feasible, rows.values, rows.power).mean())
+    assert ours["mean"] > labels["mean"]
+    assert (ours.outage, labels.outage) == pytest.approx((100 * costly.mean(), 100 / 30))
+    assert r"mean, W & outage, \%" in result.table().latex()
 
 
 def test_it_agrees_with_compare_on_every_baseline(rows):
@@ -103,7 +108,7 @@ def test_a_broken_limit_scores_0_or_is_rescaled_and_counts_either_way(rows):
     result = jaspd.score(rows, precoders=rows.precoders * loud[:, None, None])
     kept = np.nansum(rows.values[loud == 1])
     assert result.percent == pytest.approx(100 * kept / np.nansum(rows.values))
-    assert result.mean == pytest.approx(kept / rows.feasible.sum())
+    assert result.mean == pytest.approx(kept / len(rows))
     assert result.violations_by_limit == {"power": count, "rf_chains": 0, "min_rate": 0}
     result = jaspd.score(rows, precoders=rows.precoders * loud[:, None, None], rescale=True)
     assert (result.percent, result.violations) == (pytest.approx(100), count)
@@ -229,9 +234,9 @@ def test_a_mat_file_must_say_that_it_counts_from_1(rows, cli, tmp_path):
     savemat(file := tmp_path / "p.mat", arrays | {"antennas": rows.antennas[low] + 1.0})
     assert "antennas_1based" in cli("score", rows.storage, file).err
     savemat(file, arrays | {"masks": rows.masks[low]})
-    assert "100.00 +-0.00" in cli("score", rows.storage, file).out.splitlines()[4]
+    assert "100.00 +- 0.00" in cli("score", rows.storage, file).out.splitlines()[2]
     np.savez(file := tmp_path / "p.npz", masks=rows.masks)
-    assert "100.00 +-0.00" in cli("score", rows.storage, file).out.splitlines()[4]
+    assert "100.00 +- 0.00" in cli("score", rows.storage, file).out.splitlines()[2]
 
 
 def test_random_antennas_are_scored_with_a_warning(rows, capsys):

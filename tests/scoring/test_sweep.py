@@ -8,8 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaspd
-from jaspd.scoring.figures import COLUMN, series
-from jaspd.scoring.sweep import units
+from jaspd.scoring.reports.figures import COLUMN, series
+from jaspd.scoring.sweep import work
 
 SMALL = {"antennas": 5, "rf_chains": 2, "users": 2, "samples": 30}
 FLAGS = ["--antennas=5", "--rf-chains=2", "--users=2", "--samples=30", "--workers=0"]
@@ -66,18 +66,34 @@ def test_the_tables_and_figures_show_what_select_finds(cli, tmp_path, figures):
         np.testing.assert_allclose(row[["low", "mean", "high"]].tolist(), expected, rtol=1e-6)
         assert f"{row['mean']:#.4g}" in outcome.out
 
-    curves, cdf = figures[0].axes[0], figures[-1].axes[0]
+    curves, cdf = figures[0].axes[0], figures[2].axes[0]
     assert (curves.get_xlabel(), curves.get_ylabel()) == ("SNR (dB)", "Mean sum rate (bit/s/Hz)")
     np.testing.assert_allclose(curves.containers[1][0].get_ydata().tolist(), means["mean"][1::2])
     np.testing.assert_allclose(
         cdf.lines[1].get_xdata()[1:], sorted(rows.get_group((5, "mine")).value)
     )
-    for name in ("sweep", "cdf"):
+    for name in ("sweep", "cdf", "user-rates"):
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         pdf = (tmp_path / f"{name}.pdf").read_bytes()
         assert b"/FontFile2" in pdf
         assert b"/Type3" not in pdf
         assert float(re.search(rb"/MediaBox \[ 0 0 (\S+)", pdf)[1]) == 72 * COLUMN
+
+
+@pytest.mark.parametrize("second", ["snr_db=0,20", "correlation=0,0.9"])
+def test_two_keys_give_what_a_sweep_of_the_first_gives_at_each_value(
+    cli, tmp_path, figures, second
+):
+    key, values = second.split("=")
+    flags = "--vary", "antennas=3,5", "--vary", second, "--methods", "exhaustive,norm+zf"
+    outcome = cli("sweep", "rayleigh", *flags, "--cdf-at", "5,0", "--out", tmp_path, *FLAGS[1:])
+    assert outcome.code == 0, outcome.err
+    table, curves = pd.read_csv(tmp_path / "sweep.csv"), figures[0].axes[0].containers
+    for at, value in enumerate(values.split(",")):
+        alone = sweep("antennas=3,5", "exhaustive,norm+zf", antennas=None, **{key: value})
+        np.testing.assert_allclose(table[table[key] == float(value)]["mean"], alone.mean.ravel())
+        np.testing.assert_allclose(curves[2 * at + 1][0].get_ydata().tolist(), alone.mean[:, 1])
+    assert figures[-1].axes[0].get_title().startswith("Antennas = 5, ")
 
 
 def test_series_differ_without_their_colours():
@@ -106,7 +122,9 @@ def test_every_kind_of_problem_gives_a_datasets_labels(recipe, keys, tmp_path):
     np.testing.assert_allclose(found.values[0, 0], labels.values, rtol=1e-6)
     if recipe == "estimated":
         np.testing.assert_allclose(found.true_sum_rates[0, 0], labels["true_user_rates"].sum(1))
-    ratios = found.goal.utility(found.counted[0, 1]) / found.goal.utility(found.counted[0, 0])
+    ratios = found.objective.utility(found.counted[0, 1]) / found.objective.utility(
+        found.counted[0, 0]
+    )
     assert (ratios <= 1 + 1e-4).all()
 
 
@@ -160,7 +178,7 @@ def test_a_method_gains_nothing_by_failing(tmp_path, figures):
     curves, outage = figures[0].axes
     assert curves.containers[0][0].get_ydata()[-1] == pytest.approx(30)  # dBm
     assert outage.lines[1].get_ydata()[1] == poor.failed_percent
-    assert figures[-1].axes[0].lines[1].get_ydata()[-1] == pytest.approx(1 - share)
+    assert figures[2].axes[0].lines[1].get_ydata()[-1] == pytest.approx(1 - share)
 
     rates = sweep("min_rate=2.5", "random")
     assert 0 < rates.outage[0, 0] < 100
@@ -181,12 +199,14 @@ def test_models_and_users_code(stored, workers, mine):
     dataset = stored(**SMALL | {"samples": 300, "pathloss": "none", "snr_db": 10, "min_rate": 0})
     model = jaspd.train(dataset, "svm", "a+b", linear=True, epochs=3, quiet=True)
     methods = "a+b,a+b+zf,mine.py:first+mine.py:matched,norm+mine.py:greedy"
-    with pytest.raises(jaspd.InputError, match=r"a\+b at snr_db = 0, 10: it was trained on \d+ of"):
+    with pytest.raises(
+        jaspd.InputError, match=r"a\+b at snr_db = 0, snr_db = 10: a\+b was trained on \d+ of"
+    ):
         sweep("snr_db=0,10", methods)
-    with pytest.raises(jaspd.InputError, match="svm at antennas = 5: it was trained on"):
+    with pytest.raises(jaspd.InputError, match="svm at antennas = 5: svm was trained on"):
         sweep("antennas=4,5", [model], antennas=None)
     assert sweep("snr_db=0", [model], split="test", samples=100).values.shape == (1, 1, 10)
-    with pytest.raises(jaspd.InputError, match="it was trained on"):
+    with pytest.raises(jaspd.InputError, match="svm was trained on"):
         sweep("snr_db=0", [model], channels=jaspd.load(dataset).channels[:30], recipe=None)
 
     found = sweep("snr_db=10", methods, seed=1, workers=workers)
@@ -207,9 +227,9 @@ def test_it_resumes_extends_and_repairs(mine, tmp_path, monkeypatch):
         sweep(*arguments, "out")
     (tmp_path / "stop").unlink()
 
-    ran, solve = [], units.solve_unit
+    ran, solve = [], work.solve_unit
     monkeypatch.setattr(
-        units, "solve_unit", lambda *a: ran.append((a[0].snr_db, a[4])) or solve(*a)
+        work, "solve_unit", lambda *a: ran.append((a[1].recipe.snr_db, a[1].ids)) or solve(*a)
     )
     sweep(*arguments, "out")
     assert ran == [(60, range(30))]
@@ -245,7 +265,7 @@ def drawing(problems, rf_chains, size, random=np.random.default_rng()):
 @pytest.fixture
 def reading(mine, tmp_path, monkeypatch):
     (tmp_path / "own.py").write_text(READING)
-    monkeypatch.setattr("jaspd.scoring.sweep.run.can_draw", lambda: False)
+    monkeypatch.setattr(jaspd.Sweep, "files", lambda *_: {})
     yield
     sys.modules.pop("mine", None)  # Other tests have a module of that name.
 
@@ -313,25 +333,30 @@ def test_a_folder_of_another_sweep_is_left_alone(tmp_path):
     [
         (
             "--vary antennas=8,200,256 --methods norm,mmse,greedy+wmmse --objective max-min",
-            ["mmse at antennas = 200:", "greedy+wmmse at antennas = 8, 200, 256: the solver wmmse"],
+            [
+                "mmse at antennas = 200:",
+                "greedy+wmmse at antennas = 8, antennas = 200, antennas = 256: the",
+            ],
         ),
         ("--vary rf_chains=2,20 --antennas 64 --methods exhaustive", ["at rf_chains = 20: "]),
         ("--vary antennas=8,2 --methods norm", ["at antennas = 2: "]),
         ("--vary snr=1,2 --methods norm", ["Did you mean 'snr_db'"]),
-        ("--vary snr_db --methods norm", ["one key and its values"]),
+        ("--vary snr_db --methods norm", ["two keys, each with its values"]),
         ("--vary snr_db=1,,2 --methods norm", ["none of them empty"]),
         ("--vary snr_db=1,1.0 --methods norm", ["are one point"]),
         ("--vary snr_db=5:1:0 --methods norm", ["FIRST:STEP:LAST"]),
         ("--vary snr_db=1 --snr-db 2 --methods norm", ["cannot be set as well"]),
-        ("--vary snr_db=1 --vary seed=1 --methods norm", ["varies one key"]),
-        ("--vary selector=swap --methods norm", ["Name selectors in --methods"]),
+        ("--vary snr_db=1 --vary seed=1 --vary users=2 --methods norm", ["one or two keys"]),
+        ("--vary snr_db=1 --vary snr_db=2 --methods norm", ["snr_db is varied twice"]),
+        ("--vary snr_db=1 --methods mine.npz", ["are for a stored dataset"]),
+        ("--vary selector=swap --methods norm", ["Name selectors among the methods"]),
         ("--vary snr_db=1 --set prove=0.01 --methods norm", ["prove changes no"]),
         ("--vary snr_db=1 --methods zf", ["unknown selector 'zf'", "exhaustive+zf"]),
         ("--vary snr_db=1 --methods norm+zff", ["unknown solver 'zff'"]),
         ("--vary snr_db=1 --methods lmmse", ["needs a recipe with observed_antennas"]),
         ("--vary snr_db=1 --methods norm,norm", ["two methods are called norm"]),
-        ("--vary snr_db=1 --methods norm --cdf-at 2", ["--cdf-at takes one of"]),
-        ("--vary snr_db=1 --methods norm --samples 1e9", ["Lower --samples"]),
+        ("--vary snr_db=1 --methods norm --cdf-at 2", ["takes one of the points"]),
+        ("--vary snr_db=1 --methods norm --samples 1e9", ["Use fewer samples"]),
     ],
 )
 def test_refusals_come_before_any_work(cli, tmp_path, arguments, messages):

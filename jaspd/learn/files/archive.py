@@ -10,7 +10,6 @@ from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any
-from warnings import warn
 
 from pydantic import ValidationError
 
@@ -20,6 +19,7 @@ from jaspd.errors import InputError
 from jaspd.learn.files.card import FORMAT_VERSION, Card, Trained
 from jaspd.learn.kinds import KINDS, PRECODER, module_of
 from jaspd.problem.problem import Problem
+from jaspd.progress import warn
 
 CARD = "model.json"
 #: Opens every model file, as the first member's name, so even one cut short is known for ours.
@@ -30,7 +30,7 @@ PathLike = str | os.PathLike[str]
 
 
 def load_model(path: PathLike) -> Any:
-    """Open a model that `jaspd.train` or `jaspd.train_precoder` saved. No code from the file is run.
+    """Open a model that `jaspd.train` or `jaspd.train_precoder` saved. No code from it is run.
 
     Args:
         path: The model's file.
@@ -99,10 +99,7 @@ def save_model(model: Trained, path: PathLike) -> None:
             kept = next(name for name in names if not os.path.lexists(name))
             with written_aside(kept) as copy:
                 shutil.copy2(target, copy)
-            warn(
-                f"{path} held a model that was trained in another way. It is now {kept}.",
-                stacklevel=3,
-            )
+            warn(f"{path} held a model that was trained in another way. It is now {kept}.")
 
 
 def _is_remade(path: Path, card: Card) -> bool:

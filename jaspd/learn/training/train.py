@@ -4,7 +4,6 @@ import math
 from dataclasses import fields, replace
 from numbers import Real
 from typing import Any
-from warnings import warn
 
 from jaspd.errors import InputError, require_whole, unknown
 from jaspd.learn.features import FEATURES
@@ -13,7 +12,7 @@ from jaspd.learn.kinds import KINDS, module_of, require_kind, require_observatio
 from jaspd.learn.model import Model
 from jaspd.learn.training.chance import chance_warning
 from jaspd.learn.training.data import Options, TrainingData
-from jaspd.progress import say
+from jaspd.progress import say, warn
 from jaspd.store.dataset import Dataset, load
 
 OPTIMIZERS = ("adam", "scg")
@@ -92,7 +91,7 @@ def train(
     if out is not None:
         save_model(trained, out)
     if warning := chance_warning(trained, data):
-        warn(warning, stacklevel=2)
+        warn(warning)
     return trained
 
 

@@ -6,11 +6,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from warnings import warn
 
 from jaspd.errors import InputError
 from jaspd.farm.generate import checked_farm, executors, generate
-from jaspd.progress import say
+from jaspd.progress import say, warn
 from jaspd.scoring.benchmark.results import ADDED, TABLES, Benchmark
 from jaspd.scoring.benchmark.task_folder import TaskFolder, dataset_path
 from jaspd.scoring.benchmark.tasks import BenchmarkTask, all_tasks, tasks_named
@@ -67,7 +66,7 @@ def benchmark(
     if not chosen:
         raise InputError(f"{min(skipped)} cannot be run: {skipped[min(skipped)]}")
     for title, reason in skipped.items():
-        warn(f"{title} is skipped: {reason}", stacklevel=2)
+        warn(f"{title} is skipped: {reason}")
 
     with run_folder(out, "benchmark.json", "benchmark", {"size": size}) as root:
         report_folder(root, TABLES)
@@ -135,5 +134,5 @@ def _add(method: Method, folders: list[TaskFolder]) -> str | None:
     for folder, row in zip(folders, rows, strict=True):
         folder.keep(row)
     for reason in reasons:
-        warn(f"{method.name} has no row in {reason}", stacklevel=3)
+        warn(f"{method.name} has no row in {reason}")
     return None

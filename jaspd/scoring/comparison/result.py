@@ -81,7 +81,7 @@ class Comparison:
         return pd.DataFrame(rows)
 
     def table(self) -> Table:
-        """The figures at `shortlist`, and the labels': `print` it, or use `.csv()` or `.latex()`."""
+        """The figures at `shortlist`: `print` it, or use `.csv()` or `.latex()`."""
         frame = self.summary().query("users == 'all' and shortlist == @self.shortlist")
         frame = pd.concat([frame, self._labels()], ignore_index=True)
         return summary_table(frame.drop(columns=["users", "violations"]))

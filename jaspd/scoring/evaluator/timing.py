@@ -39,7 +39,7 @@ class Timing:
 
 
 class Timer:
-    """Times `jaspd.select` with a method, on a case's first samples. Its solver is `dual` by default.
+    """Times `jaspd.select` with a method, on a case's first samples, and by default with `dual`.
 
     Args:
         subsets: Time exhaustive search on a random draw of so many subsets, and scale that up.

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from typing import Any
-from warnings import warn
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +11,7 @@ from jaspd.errors import InputError
 from jaspd.precoding.precode import solve
 from jaspd.problem.labels import antennas_to_labels
 from jaspd.problem.results import Precoding, statuses
+from jaspd.progress import warn
 from jaspd.scoring.evaluator.cases import Case, StoredCase
 from jaspd.scoring.evaluator.method import Decisions, Method, Part
 from jaspd.scoring.predictions import mistakes
@@ -156,6 +156,6 @@ class PredictionFile(Method):
                 "antennas, masks or scores."
             )
         if doubt:
-            warn(f"{path}: {doubt}", stacklevel=2)
+            warn(f"{path}: {doubt}")
         order = places.argsort() if case.places is None else places.argsort()[case.places]
         return Predicted(self.name, given.take(order))

@@ -88,7 +88,7 @@ def _percent_axis(panel: Any, percents: Any) -> None:
 
 
 def _unit_axis(panel: Any, whole: float, label: str) -> None:
-    """Read the ticks of a `_percent_axis` on the right too, in the unit in which 100% is `whole`."""
+    """Read a `_percent_axis` on the right too, in the unit in which 100% is `whole`."""
     right = panel.twinx()
     right.set_yscale("function", functions=(_stretch, _shrink))
     right.set_yticks(_TICKS, [f"{whole * tick / 100:#.4g}" for tick in _TICKS])

@@ -86,7 +86,7 @@ class Sweep:
 
     @property
     def status(self) -> StringArray:
-        """By sample: `solved`; `infeasible`, if it is proven that no subset will do; or `failed`."""
+        """By sample: `solved`; `infeasible`, if that is proven; or `failed`."""
         proven = self.by_point([found.infeasible[:, 0] for found in self._each])
         return statuses(~np.isnan(self.values), proven)
 
@@ -178,9 +178,10 @@ class Sweep:
         worst = {
             "0" if recipe.goal.maximised else "the whole power budget" for recipe in self.recipes
         }
+        table = pivoted(frame, [*self.keys], "method", cells)
         return (
             f"{text}\n\nPercent with no solution, as proven infeasible + failed. In the means each "
-            f"counts as {' or '.join(sorted(worst))}: {pivoted(frame, [*self.keys], 'method', cells)}"
+            f"counts as {' or '.join(sorted(worst))}: {table}"
         )
 
     def plot(self, ax: Any = None) -> Any:

@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from warnings import warn
 
 from jaspd.errors import InputError, require_whole, unknown
 from jaspd.farm.generate import checked_farm, executors
 from jaspd.learn.processes import RIVALS
+from jaspd.progress import warn
 from jaspd.recipe.keys import Recipe
 from jaspd.recipe.reading import RecipeLike, given_value, without_none
 from jaspd.recipe.yaml_file import find_recipe, read_entries
@@ -109,7 +109,7 @@ def sweep(
         notes = (note for point in points for note in point.source.notes)
         doubts += [note.removeprefix("warning: ") for note in notes if note.startswith("warning")]
         for doubt in dict.fromkeys(doubts):
-            warn(doubt, stacklevel=2)
+            warn(doubt)
         if any(any(units.missing()) for units in work):
             with executors(address, workers) as kind:
                 finish(work, partial(kind, deadline=deadline), quiet)

@@ -1,4 +1,4 @@
-"""A sweep's units, as tasks for the farm. A unit is every method on a run of one point's samples."""
+"""A sweep's tasks for the farm. A unit is every method on a run of one point's samples."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from warnings import warn
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from jaspd.arrays import FloatArray, chunks
 from jaspd.errors import InputError, RunError
 from jaspd.farm.costs import measure_cost, timing_problem
 from jaspd.farm.executor import Executor, Task
-from jaspd.progress import Progress
+from jaspd.progress import Progress, warn
 from jaspd.scoring.evaluator.cases import ENTRIES, DrawnCase
 from jaspd.scoring.evaluator.method import Method
 from jaspd.scoring.evaluator.results import Results, joined
@@ -136,8 +135,7 @@ class PointUnits:
             )
         warn(
             f"{method.name} gives other results in each run, so jaspd cannot tell whether it has "
-            "changed. Its stored results are kept.",
-            stacklevel=2,
+            "changed. Its stored results are kept."
         )
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import jaspd
-from jaspd.learn.observation import ESTIMATORS, selector_for
+from jaspd import selector_for
 from jaspd.recipe.reading import read_recipe
+from jaspd.scoring.evaluator.selectors import ESTIMATORS
 from jaspd.selection.selectors import estimators
 from jaspd.selection.selectors.baselines import BASELINES
 from jaspd.selection.selectors.observation import estimate
@@ -73,7 +74,7 @@ def test_pilots_are_counted_for_the_observed_and_then_for_the_chosen(rows):
         result = jaspd.score(rows, [chosen] * len(rows))
         wanted = result.values * (1 - rows.users * slots / 20)
         assert result.effective_mbps == pytest.approx(wanted.mean())
-    labels = result.table().rows[-1][1]
+    labels = result.table().frame.iloc[-1]
     assert labels["effective_mbps"] == pytest.approx(rows["effective_mbps"].mean())
 
 
