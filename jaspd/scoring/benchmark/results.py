@@ -94,7 +94,7 @@ class TaskResult:
         ]
         leads = self.differences().query("set == @TEST")
         for name, each in leads.groupby("method", sort=False):
-            best = each.loc[each["points"].idxmin()]
+            best = each.sort_values("points").iloc[0]
             lead, margin = best["points"], best["points_margin"]
             lines.append(
                 f"{name} is {abs(lead):.2f} +- {margin:.2f} points "

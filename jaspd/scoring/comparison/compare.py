@@ -94,7 +94,8 @@ def compare(
     methods += [method for method in untrained if method.name not in kinds]
 
     searches = _timed_searches(recipe, notes) if timing else {}
-    entries, exhaustive = [], {}
+    entries: list[Entry] = []
+    exhaustive: dict[str, timer.Timing] = {}
     with Progress("comparing", len(methods) + len(searches), "methods", quiet=quiet) as progress:
         for method in methods:
             progress.update(len(entries), method.name)

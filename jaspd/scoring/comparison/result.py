@@ -62,12 +62,13 @@ class Comparison:
         """A row for each method, number of users and shortlist size; then exhaustive search's."""
         results = Results()
         for entry in self.entries:
-            parts = {"all": entry.evaluation, **entry.evaluation.by_users()}
-            results.update({(str(users), entry.name): part for users, part in parts.items()})
+            parts = [("all", entry.evaluation), *entry.evaluation.by_users().items()]
+            results.update({(str(users), entry.name): part for users, part in parts})
         frame = results.summary().rename(columns={"case": "users"})
         frame.insert(0, "method", frame.pop("method"))
         frame.insert(1, "kind", frame["method"].map({e.name: e.kind for e in self.entries}))
-        rows, timings = frame.to_dict("records"), {e.name: e.timing for e in self.entries}
+        rows: list[Any] = frame.to_dict("records")
+        timings = {entry.name: entry.timing for entry in self.entries}
         place = {name: rows[0][name] for name in ("users", "split", "samples", "samples_in_split")}
         for solver, timing in self.exhaustive.items():
             timings[name := f"exhaustive {solver}"] = timing

@@ -82,7 +82,7 @@ def _evaluation(method: Method, part: Part, sizes: tuple[int, ...], by_user: boo
     labels = samples.labels if labelled else np.full(len(samples), -1)
     best = samples.values if labelled else np.full(len(samples), np.nan)
     demanding = (labels >= 0) & samples.min_rate.any(axis=1)
-    in_mbps = recipe.observed is not None and recipe.goal.unit == SUM_RATE.unit
+    observed = recipe.observed if recipe.goal.unit == SUM_RATE.unit else None
     stored = _Stored(part) if method.looks_up(case) else None
     answers, asked = [], None
     for size in sizes:
@@ -105,21 +105,21 @@ def _evaluation(method: Method, part: Part, sizes: tuple[int, ...], by_user: boo
         if decisions.broken is None:
             answer["broken"] = np.zeros((len(samples), 3), dtype=bool)
             answer["broken"][:, 2] = np.isnan(answer["rates"]) & demanding
-        if in_mbps:
+        if observed is not None:
             pilots = (
-                None if method.sees_all else sounded(recipe.observed, recipe.subsets, shortlist)
+                None if method.sees_all else sounded(observed, recipe.subsets, shortlist)
             )
             answer["mbps"] = answer["rates"] * recipe.mbps_per_bit(samples.users, pilots)
         answers.append(answer)
 
-    fields = {name: np.stack([answer[name] for answer in answers], 1) for name in answers[0]}
+    fields: Arrays = {name: np.stack([answer[name] for answer in answers], 1) for name in answers[0]}
     fields |= {"best": stored.best if stored else best, "users": samples.users}
     fields |= {"sample_ids": samples.sample_ids, "budgets": samples.power}
     if labelled and recipe.prove:
         fields["bounds"] = samples.bounds
     if labelled and "true_rates" in fields:
         fields["true_best"] = _weighted(part, samples["true_user_rates"], labels >= 0)
-    if in_mbps:
+    if observed is not None:
         fields["best_mbps"] = fields["best"] * recipe.mbps_per_bit(samples.users)
     place: Arrays = {"split": case.split, "split_size": case.split_size}
     return Evaluation(sizes, objective=recipe.objective, **fields, **place)

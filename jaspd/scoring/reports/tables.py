@@ -114,7 +114,7 @@ def cells_of(frame: pd.DataFrame, name: str, margins: bool = True) -> pd.Series:
     """One figure of each row as text, with its margin."""
     heading, margin = COLUMNS[name]
 
-    def cell(row: dict[str, float]) -> str:
+    def cell(row: dict[Any, Any]) -> str:
         if pd.isna(value := row[name]):
             return "-"
         if name == "violations":
@@ -127,7 +127,7 @@ def cells_of(frame: pd.DataFrame, name: str, margins: bool = True) -> pd.Series:
         shown = (value, row[margin]) if margin and margins else (value,)
         return " +- ".join(f"{round(v, digits) + 0:.{digits}f}" for v in shown if not math.isnan(v))
 
-    return pd.Series(map(cell, frame.to_dict("records")), frame.index, dtype=object)
+    return pd.Series([cell(row) for row in frame.to_dict("records")], frame.index, dtype=object)
 
 
 def csv_text(frame: pd.DataFrame) -> str:

@@ -27,7 +27,7 @@ def tradeoff_files(
     by_size = len(sizes) > 1 or not timed
     with paper_figure(PAGE if timed and by_size else COLUMN, 2.8) as figure:
         panels = figure.subplots(1, int(by_size) + int(timed), sharey=True, squeeze=False)[0]
-        entries = []
+        entries: list[tuple[Any, dict[str, Any]]] = []
         for number, (method, rows) in enumerate(frame.groupby("method", sort=False)):
             style, kind = series(number), rows["kind"].iloc[0]
             if kind == "exhaustive":
