@@ -2,21 +2,23 @@
 
 import os
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 from jaspd.errors import require_library
 from jaspd.farm.ray.cluster import ray_session
 from jaspd.learn.kinds import KINDS
 from jaspd.paper.experiments.samples import compile_kernels
 from jaspd.paper.folder import Folder
-from jaspd.paper.report.page import write_report
-from jaspd.paper.report.verdicts import Claim
 from jaspd.paper.settings import FULL, QUICK
 from jaspd.paper.steps import Step, experiments, farming
 from jaspd.progress import Progress, say
 from jaspd.scoring.reports.folder import run_folder
 
+if TYPE_CHECKING:
+    from jaspd.paper.report.verdicts import Claim
 
-def reproduce(out: str | os.PathLike[str], *, quick: bool = False) -> list[Claim]:
+
+def reproduce(out: str | os.PathLike[str], *, quick: bool = False) -> list["Claim"]:
     """Reproduce section V of the paper in a folder, or finish doing so, and judge its claims.
 
     Args:
@@ -28,6 +30,8 @@ def reproduce(out: str | os.PathLike[str], *, quick: bool = False) -> list[Claim
     sizes = QUICK if quick else FULL
     with run_folder(out, "settings.json", "run", asdict(sizes)) as root:
         _measure(folder := Folder(root, sizes))
+        from jaspd.paper.report.page import write_report
+
         return write_report(folder)
 
 

@@ -106,13 +106,13 @@ def _evaluation(method: Method, part: Part, sizes: tuple[int, ...], by_user: boo
             answer["broken"] = np.zeros((len(samples), 3), dtype=bool)
             answer["broken"][:, 2] = np.isnan(answer["rates"]) & demanding
         if observed is not None:
-            pilots = (
-                None if method.sees_all else sounded(observed, recipe.subsets, shortlist)
-            )
+            pilots = None if method.sees_all else sounded(observed, recipe.subsets, shortlist)
             answer["mbps"] = answer["rates"] * recipe.mbps_per_bit(samples.users, pilots)
         answers.append(answer)
 
-    fields: Arrays = {name: np.stack([answer[name] for answer in answers], 1) for name in answers[0]}
+    fields: Arrays = {
+        name: np.stack([answer[name] for answer in answers], 1) for name in answers[0]
+    }
     fields |= {"best": stored.best if stored else best, "users": samples.users}
     fields |= {"sample_ids": samples.sample_ids, "budgets": samples.power}
     if labelled and recipe.prove:

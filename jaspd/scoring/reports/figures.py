@@ -104,7 +104,7 @@ def draw_cdfs(
         shares = (np.arange(6) + (number + 0.5) / len(values)) / 6
         marks = [*np.unique(1 + (shares * len(at)).astype(int))] if len(at) else None
         corners = np.append(x[:1], x[at]), np.append(np.zeros_like(x[:1]), (at + 1) / count)
-        panel.plot(*corners, markevery=marks, **series(number))
+        panel.plot(*corners, drawstyle="steps-post", markevery=marks, **series(number))
     panel.set(xlabel=label, ylabel="CDF", ylim=(0, 1.01))
     panel.set_title(title, parse_math=False, size=8)
     if values:

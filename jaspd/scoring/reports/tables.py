@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -51,11 +52,11 @@ class Table:
 
     def __repr__(self) -> str:
         cells = self.cells.reset_index(allow_duplicates=True)
-        for at in range(self.cells.index.nlevels):  # Names go to the left.
-            width = max(map(len, [cells.columns[at], *cells.iloc[:, at]]))
-            cells.isetitem(at, cells.iloc[:, at].map(lambda name, n=width: name.ljust(n)))
-        cells.columns = [f" {heading}" for heading in cells.columns]
-        text = cells.to_string(index=False) if len(cells) else ""
+        lines = pd.DataFrame([cells.columns, *cells.to_numpy()])
+        for at, width in lines.map(len).max().items():  # Names go to the left.
+            named = at in range(self.cells.index.nlevels)
+            lines[at] = lines[at].str.pad(width + 1, "right" if named else "left")
+        text = lines.to_string(index=False, header=False)
         return f"{self.scope}, with 95% confidence intervals\n{text}"
 
     def csv(self) -> str:
