@@ -109,7 +109,7 @@ def test_the_card_says_what_the_dataset_is(published):
     assert card.data.size_categories == ["n<1K"]
     local = source.recipe.solver == "dual" and not source.recipe.prove
     assert ("solver-computed and locally optimal" in card.text) == local
-    assert f"Mean with 1 ({source.recipe.goal.unit})" in card.text
+    assert f"mean, {source.recipe.goal.unit} |" in card.text
     assert ("proven lower bound" in card.text) == (published.kind == "least-power")
     swapped = published.kind in ("swapped", "unnumbered")
     assert label_method(source.manifest) in card.text
@@ -149,7 +149,12 @@ def test_the_norm_baseline_is_what_the_solver_gets_on_the_strongest_antennas(pub
     rates = jaspd.precode(
         **rows.arguments() | {"channel": channel}, solver=rows.recipe.solver
     ).value
-    stated = re.search(r"\| `norm` \|.*?\| ([\d.]+)", (published.out / "README.md").read_text())[1]
+    lines = (published.out / "README.md").read_text().splitlines()
+    heads, cells = (
+        [cell.strip() for cell in next(line for line in lines if line.startswith(start)).split("|")]
+        for start in ("| method ", "| norm ")
+    )
+    stated = cells[heads.index("% of labels")].split()[0]
     expected = 100 * np.nansum(rates) / np.nansum(rows.values)
     if not rows.recipe.goal.maximised:
         expected = 100 * np.nansum(rows.values / rates) / rows.feasible.sum()

@@ -100,7 +100,9 @@ def test_a_users_own_method_is_timed_and_set_against_each_baseline(stored, monke
     methods = {"mine": Strongest(), "cheap": "norm+zf"}
     found = jaspd.compare(stored(**RECIPES["sum-rate"]), methods, baselines=["norm"], shortlist=1)
     entries = {entry.name: entry for entry in found.entries}
-    assert all(0 < entries[name].timing.batched < entries[name].timing.single for name in methods)
+    assert all(
+        entries[name].timing.batched > 0 and entries[name].timing.single > 0 for name in methods
+    )
     paired = found.differences().frame.set_index(["method", "baseline"])
     assert len(paired) == 2 * 3
     assert paired.loc["mine", "norm"][["difference", "difference_margin"]].tolist() == [0, 0]

@@ -120,7 +120,7 @@ def _listed(models: MethodLike) -> MethodLike:
         return models
     given = models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
     given = [Path(m) if isinstance(m, str) and os.path.isfile(m) else m for m in given]
-    return [each for at, each in enumerate(given) if each not in given[:at]]
+    return list({m if isinstance(m, str | Path) else id(m): m for m in given}.values())
 
 
 def _entry(method: Method, case: StoredCase, sizes: Sequence[int], timed: int | None) -> Entry:
