@@ -122,9 +122,7 @@ def test_every_kind_of_problem_gives_a_datasets_labels(recipe, keys, tmp_path):
     np.testing.assert_allclose(found.values[0, 0], labels.values, rtol=1e-6)
     if recipe == "estimated":
         np.testing.assert_allclose(found.true_sum_rates[0, 0], labels["true_user_rates"].sum(1))
-    ratios = found.objective.utility(found.counted[0, 1]) / found.objective.utility(
-        found.counted[0, 0]
-    )
+    ratios = found.goal.utility(found.counted[0, 1]) / found.goal.utility(found.counted[0, 0])
     assert (ratios <= 1 + 1e-4).all()
 
 

@@ -25,12 +25,12 @@ _VALUES, _COUNTS = 1e-4, 1e-3
 def statistics_of(dataset: Dataset) -> dict[str, float]:
     """The figures that are recorded. `checksum` changes with any gain's place, sign or phase."""
     rows = Batch(dataset.recipe, dataset.to_arrow())
-    problem, goal = rows.problem(), rows.recipe.goal
+    problem, objective = rows.problem(), rows.recipe.goal
     channel = resized(problem.channel, rows.recipe.drawn_users)  # The same in every format.
     sizes = np.linalg.norm(channel, axis=(1, 2), keepdims=True)
     pattern = np.exp(1j * np.sqrt(2) * (np.arange(channel.size) ** 2 % 1009))
     checksum = (channel / sizes).ravel() @ pattern / np.sqrt(len(rows))
-    gaps = relative_gap(goal.utility(rows.values), goal.utility(rows.bounds))
+    gaps = relative_gap(objective.utility(rows.values), objective.utility(rows.bounds))
     proven = np.where(
         rows.feasible, gaps <= gap_of(rows.recipe.prove or 0) * (1 + 1e-6), np.isnan(rows.bounds)
     )

@@ -58,6 +58,12 @@ class Comparison:
     def __repr__(self) -> str:
         return f"<jaspd.Comparison on {self.dataset}: {self.table()}>"
 
+    @property
+    def quantity(self) -> str:
+        """What the percents are of."""
+        objective = self.recipe.goal
+        return objective.quantity if objective.maximised else f"1 / {objective.quantity}"
+
     def summary(self) -> pd.DataFrame:
         """A row for each method, number of users and shortlist size; then exhaustive search's."""
         results = Results()
@@ -100,12 +106,13 @@ class Comparison:
         whole, parts = frame[frame["users"] == "all"], frame[frame["users"] != "all"]
         parts = parts[parts["shortlist"] == self.shortlist]
         by_users = pivoted(parts, ["method"], "users", cells_of(parts, "percent", margins=False))
+        percent = f"{self.quantity.capitalize()} in % of the labels"
         tables = {
             f"{self.dataset}, {recipe.rf_chains} of {recipe.antennas} antennas": self.table(),
-            "% of labels, by shortlist size": pivoted(
+            f"{percent}, by shortlist size": pivoted(
                 whole, ["method"], "shortlist", cells_of(whole, "percent", margins=False)
             ),
-            "% of labels, by number of users": Table(self.table().frame, by_users.cells),
+            f"{percent}, by number of users": Table(self.table().frame, by_users.cells),
             "Paired differences from the baselines": self.differences(),
         }
         notes = self.notes + self.verdict()

@@ -93,8 +93,8 @@ def draw_curves(sweep: "Sweep", panels: Any) -> list[tuple[str, dict[str, Any]]]
 
 def _shown(sweep: "Sweep") -> tuple[FloatArray, str, Any]:
     """The values to draw, their name with its unit, and a function from them to that unit."""
-    objective = sweep.objective or SUM_RATE  # Their units differ, but all have a sum rate.
-    values = sweep.counted if sweep.objective else np.nan_to_num(sweep.sum_rates)
+    objective = sweep.goal or SUM_RATE  # Their units differ, but all have a sum rate.
+    values = sweep.counted if sweep.goal else np.nan_to_num(sweep.sum_rates)
     if objective.unit == "W":
         return values, f"{objective.quantity} (dBm)", _dbm
     return values, f"{objective.quantity} ({objective.unit})", np.asarray

@@ -75,7 +75,7 @@ class Sweep:
         return tuple(map(",".join, self.grid))
 
     @property
-    def objective(self) -> Objective | None:
+    def goal(self) -> Objective | None:
         """The objective; None if it varies."""
         return self.recipes[0].goal if len({r.objective for r in self.recipes}) == 1 else None
 
@@ -167,7 +167,7 @@ class Sweep:
 
     def text(self) -> str:
         """The means as a table, and the share of samples with no solution if there are any."""
-        frame, objective = self.summary(), self.objective
+        frame, objective = self.summary(), self.goal
         what = f"{objective.quantity} in {objective.unit}" if objective else "value in each unit"
         text = f"Mean {what}: {pivoted(frame, [*self.keys], 'method', cells_of(frame, 'mean'))}"
         if not self.outage.any():
