@@ -62,7 +62,7 @@ def _results():
         "manifest": dataset.manifest,
         "recipe": dataset.recipe,
         "load_model": jaspd.load_model(FIXTURES / "model-format-1/svm-linear"),
-        "evaluate": resolve_name("jaspd.evaluate")("norm", dataset),
+        "evaluate": resolve_name("jaspd.learn.evaluation.evaluate")("norm", dataset),
         "trace": resolve_name("jaspd.precoding.sdr.trace")(np.eye(2)),
     }
 

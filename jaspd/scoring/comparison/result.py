@@ -56,7 +56,9 @@ class Comparison:
     notes: list[str]
 
     def __repr__(self) -> str:
-        return f"<jaspd.Comparison on {self.dataset}: {self.table()}>"
+        table = self.table()
+        brief = table.cells.filter(["% of labels", "time, in batches"])
+        return f"<jaspd.Comparison on {self.dataset}: {Table(table.frame, brief)}>"
 
     @property
     def quantity(self) -> str:
