@@ -137,13 +137,13 @@ def test_early_stopping_keeps_the_best_epoch():
         ("--model dn", "Did you mean 'dnn'"),
         ("--feature gram", "unknown feature 'gram'"),
         ("--optimizer sgd", "unknown optimizer"),
-        ("--model svm --soft-targets", "--soft-targets is for dnn, not svm"),
-        ("--linear", "--linear is for svm, not dnn"),
+        ("--model svm --soft-targets", "soft_targets is for dnn, not svm"),
+        ("--linear", "linear is for svm, not dnn"),
         ("--samples 1601", "has 1,600. Ask for fewer"),
         ("--samples 0", "samples must be a whole number"),
         ("--seed -1", "seed must be a whole number"),
         ("--l2 nan", "l2 must be a number"),
-        ("--model svm --memory-gb 0.001", "Raise --memory-gb from 0.001, or use --samples"),
+        ("--model svm --memory-gb 0.001", "Raise memory_gb from 0.001, or use at most"),
     ],
 )
 def test_bad_options_are_refused(cli, small, tmp_path, flags, message):
@@ -160,7 +160,7 @@ def test_unusable_datasets_are_refused(cli, stored, scratch_copy, keys, tmp_path
         return outcome.err
 
     assert "has no validation rows among its 1 samples" in refusal(stored(**keys | {"samples": 1}))
-    assert "lower --qos-mbps" in refusal(stored(**keys | {"samples": 100, "qos_mbps": 90}))
+    assert "lower qos_mbps" in refusal(stored(**keys | {"samples": 100, "qos_mbps": 90}))
     path = scratch_copy(**keys)
     shard = path / "data/train-00001.parquet"
     shard.write_bytes(shard.read_bytes()[::-1])
@@ -212,7 +212,7 @@ def test_each_script_trains_with_no_ray_and_no_solver(small, tmp_path, script, k
     ("recipe", "options", "cause"),
     [
         ({}, {"feature": "user-gram"}, "user-gram cannot tell antennas apart"),
-        ({}, {"l2": 1e7}, "lower --l2"),
+        ({}, {"l2": 1e7}, "lower l2"),
         ({"antennas": 14, "rf_chains": 4, "users": 4}, {"samples": 60}, "each of 1,001 subsets"),
         ({}, {}, None),
     ],
