@@ -13,7 +13,8 @@ from markdown_it import MarkdownIt
 
 import jaspd
 from jaspd.publish.licenses import read_license
-from jaspd.publish.quoting import markdown_line, markdown_paragraphs, to_yaml
+from jaspd.publish.quoting import markdown_paragraphs, to_yaml
+from jaspd.scoring.reports.tables import markdown_line
 from jaspd.store.summary import label_method
 from tests.publish.kinds import DRAWN
 from tests.support.processes import run
@@ -108,7 +109,7 @@ def test_the_card_says_what_the_dataset_is(published):
     assert card.data.size_categories == ["n<1K"]
     local = source.recipe.solver == "dual" and not source.recipe.prove
     assert ("solver-computed and locally optimal" in card.text) == local
-    assert f"Mean with 1 ({source.recipe.goal.unit})" in card.text
+    assert f"mean, {source.recipe.goal.unit} |" in card.text
     assert ("proven lower bound" in card.text) == (published.kind == "least-power")
     swapped = published.kind in ("swapped", "unnumbered")
     assert label_method(source.manifest) in card.text
@@ -123,7 +124,9 @@ def test_the_card_says_what_the_dataset_is(published):
 def test_the_card_has_every_baseline_as_compare_scores_it(stored, tmp_path):
     jaspd.publish_dataset(stored(**DRAWN), tmp_path, license="MIT", creators=["A lab"])
     card = (tmp_path / "README.md").read_text().partition("## Baselines")[2]
-    stated = dict(re.findall(r"^\| `([\w-]+)` \|.*?\| ([\d.]+)", card, re.MULTILINE))
+    stated = dict(
+        re.findall(r"^\| ([\w-]+) +\| 1 +\|[^|]*\|.*? (\d+\.\d\d) \+- \d+\.\d\d \|", card, re.MULTILINE)
+    )
     entries = jaspd.compare(stored(**DRAWN), timing=False, quiet=True).entries
     assert stated == {entry.name: f"{entry.evaluation.percent[0]:.2f}" for entry in entries}
     assert "mmse" in stated
@@ -146,7 +149,12 @@ def test_the_norm_baseline_is_what_the_solver_gets_on_the_strongest_antennas(pub
     rates = jaspd.precode(
         **rows.arguments() | {"channel": channel}, solver=rows.recipe.solver
     ).value
-    stated = re.search(r"\| `norm` \|.*?\| ([\d.]+)", (published.out / "README.md").read_text())[1]
+    lines = (published.out / "README.md").read_text().splitlines()
+    heads, cells = (
+        [cell.strip() for cell in next(line for line in lines if line.startswith(start)).split("|")]
+        for start in ("| method ", "| norm ")
+    )
+    stated = cells[heads.index("% of labels")].split()[0]
     expected = 100 * np.nansum(rates) / np.nansum(rows.values)
     if not rows.recipe.goal.maximised:
         expected = 100 * np.nansum(rows.values / rates) / rows.feasible.sum()
