@@ -15,7 +15,7 @@ import time
 import numpy as np
 from machine import cpu_name
 
-from jaspd.farm.costs import sample_seconds
+from jaspd.farm.planning.costs import sample_seconds
 from jaspd.farm.planning.units import Unit
 from jaspd.farm.worker.rows import label_unit
 from jaspd.precoding.solvers import DEFAULT

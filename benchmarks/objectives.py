@@ -18,7 +18,7 @@ import numpy as np
 from machine import cpu_name
 
 import jaspd
-from jaspd.farm.costs import sample_seconds
+from jaspd.farm.planning.costs import sample_seconds
 from jaspd.farm.planning.units import Unit
 from jaspd.farm.worker.rows import label_unit
 from jaspd.precoding.baselines.wmmse import iterate

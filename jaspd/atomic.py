@@ -13,7 +13,7 @@ DRAFT = re.compile(r"\.jaspd-[0-9a-f]{32}\.partial")
 
 
 @contextmanager
-def written_aside(target: Path, scratch: Path | None = None) -> Iterator[Path]:
+def atomic_write(target: Path, scratch: Path | None = None) -> Iterator[Path]:
     """A path to write, which is flushed to the disk and moved to `target` if the block ends well.
 
     Args:

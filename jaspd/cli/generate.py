@@ -99,9 +99,9 @@ def _dry_run(
     out: str | None,
     allow_code: bool,
 ) -> None:
-    from jaspd.farm.costs import default_shard_rows
     from jaspd.farm.driver.estimate import cheaper_options, measure
     from jaspd.farm.generate import output_storage
+    from jaspd.farm.planning.costs import default_shard_rows
     from jaspd.progress import duration, size
     from jaspd.sources.opening import open_job
     from jaspd.store.writing.writer import starting_manifest

@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any
 
 from jaspd.errors import InputError, RunError
-from jaspd.farm.costs import default_shard_rows
 from jaspd.farm.driver.estimate import require_room
 from jaspd.farm.driver.run import Run
-from jaspd.farm.executor import Executor
+from jaspd.farm.execution.executor import Executor
+from jaspd.farm.planning.costs import default_shard_rows
 from jaspd.farm.ray.cluster import LOCAL, checked_address, ray_session
 from jaspd.progress import say
 from jaspd.recipe.keys import Recipe

@@ -221,9 +221,9 @@ def _loss(network: Network, batch: dict[str, Tensor], recipe: Recipe, imitation:
     error = batch.get("scaled_csi_error", torch.zeros_like(weights))
     beams, *shares = _precoders(network, channel, error, weights, min_rate)
     rates = nn.user_rates(channel, beams, noise=1, csi_error=error)
-    if recipe.goal.counts_circuits:
-        costs: Any = {"circuit_power": recipe.circuit_power_w}
-        costs["amplifier_efficiency"] = recipe.amplifier_efficiency
+    if recipe.named_objective.counts_circuits:
+        costs: Any = {"circuit_power": recipe.key("circuit_power_w")}
+        costs["amplifier_efficiency"] = recipe.key("amplifier_efficiency")
         value = nn.energy_efficiency(rates, beams * power.sqrt()[:, None, None], weights, **costs)
     else:
         value = (nn.least_rate if recipe.objective == "max-min" else nn.sum_rate)(rates, weights)

@@ -45,7 +45,7 @@ def _effort(recipe: Recipe) -> tuple[int, tuple[int, ...]]:
     users = int(recipe.user_span.high)
     if recipe.kept_rates is None:
         samples, sizes = 5000, (1, 3)
-    elif solve_seconds(recipe.labeller.on(recipe.setting), users)[0] > 2e-3:
+    elif solve_seconds(recipe.named_solver.on(recipe.setting), users)[0] > 2e-3:
         return 10, (1,)
     else:
         samples, sizes = 200, (1, 3)

@@ -15,7 +15,6 @@ from jaspd.publish.quoting import markdown_paragraphs, to_yaml
 from jaspd.publish.regenerate import RECIPE, channel_origin, recipe_file, regenerate_command
 from jaspd.publish.release import Release
 from jaspd.recipe.keys import Recipe
-from jaspd.recipe.problem_keys import qos_key
 from jaspd.scoring.reports.tables import Table, markdown_line, summary_table
 from jaspd.store.columns import Column, columns_of, failures_column
 from jaspd.store.manifest import STATUSES, Manifest
@@ -44,12 +43,12 @@ def summary(manifest: Manifest) -> str:
     plural = "" if users == "1" else "s"
     served = (
         f"one receiver with {users} antenna"
-        if recipe.goal.one_receiver
+        if recipe.named_objective.one_receiver
         else f"{users} single-antenna user"
     )
     if recipe.prove:
         quality = f", with {proof_summary(manifest)}."
-    elif recipe.labeller.optimises:
+    elif recipe.named_solver.optimises:
         quality = " and locally optimal."
     else:
         quality = ", and a better precoder may exist."
@@ -72,7 +71,7 @@ def card_file(manifest: Manifest, release: Release, baselines: pd.DataFrame | No
         markdown_paragraphs(release.description or ""),
         summary(manifest),
         _table(("Split", "Samples"), ((s, f"{manifest.counts[s]:,}") for s in SPLITS)),
-        f"![The distribution of the {manifest.recipe.goal.quantity}, for each number of users]"
+        f"![The distribution of the {manifest.recipe.named_objective.quantity}, for each number of users]"
         f"({plot_name(manifest.recipe)})",
         *_loading(manifest, release),
         *_columns(manifest.recipe),
@@ -120,7 +119,7 @@ noise = {noise}
 
 chosen = np.take_along_axis(H, np.stack(df.antennas)[:, None, :], axis=2)
 """
-    if recipe.goal.one_receiver:
+    if recipe.named_objective.one_receiver:
         return f"""{start}\
 heard = chosen @ W / np.sqrt(noise)[:, :, None]
 rates = np.log2(abs(np.linalg.det(np.eye({users}) + heard @ heard.conj().swapaxes(1, 2))))
@@ -178,7 +177,7 @@ def _columns(recipe: Recipe) -> list[str]:
 
 def _problem(recipe: Recipe) -> str:
     """What a label is the best for."""
-    objective, size = recipe.goal, recipe.group_size
+    objective, size = recipe.named_objective, recipe.group_size
     best = "highest" if objective.maximised else "lowest"
     quantity = (
         f"{objective.quantity}, in {objective.unit}"
@@ -196,8 +195,8 @@ def _problem(recipe: Recipe) -> str:
         ]
     if objective.counts_circuits:
         sentences.append(
-            f"The power consumed is `power_spent_w` / {recipe.amplifier_efficiency:g} + "
-            f"{recipe.circuit_power_w:g} W."
+            f"The power consumed is `power_spent_w` / {recipe.key('amplifier_efficiency'):g} + "
+            f"{recipe.key('circuit_power_w'):g} W."
         )
     at_each = recipe.access_points and recipe.antennas // recipe.access_points
     if at_each:
@@ -207,7 +206,7 @@ def _problem(recipe: Recipe) -> str:
         sender = "antenna" if size == 1 else group
         sentences.append(f"Each {sender} may send at most {recipe.antenna_power_dbm:g} dBm.")
     # A minimum rate for all, or the least rate as the objective, leaves nobody out.
-    qos = getattr(recipe, qos_key(recipe))
+    qos = getattr(recipe, recipe.qos_key)
     if (
         SCHEDULING in recipe.setting.features
         and objective not in (MAX_MIN, MIN_POWER)
@@ -232,15 +231,15 @@ def _labels(manifest: Manifest) -> list[str]:
         "may exist, and in a `failed` row an untried one may be feasible."
     )
     optimum = (
-        f"The column `bound` is a proven {'upper' if recipe.goal.maximised else 'lower'} bound on "
+        f"The column `bound` is a proven {'upper' if recipe.named_objective.maximised else 'lower'} bound on "
         f"the optimum: {proof_summary(manifest)}."
         if recipe.prove
         else ""
-        if recipe.goal.one_receiver
+        if recipe.named_objective.one_receiver
         else "Each precoder is a zero-forcing one, so a general precoder may do better."
-        if recipe.labeller.zero_forcing
+        if recipe.named_solver.zero_forcing
         else "Each precoder is at least a local optimum, but is not proven to be a global one."
-        if recipe.labeller.optimises
+        if recipe.named_solver.optimises
         else "Each precoder is from the publisher's own solver, so another may do better."
         if recipe.solver_sha256 is not None
         else f"Each precoder is from the baseline `{recipe.solver}`, so another may do better."
@@ -283,7 +282,7 @@ def _audit(manifest: Manifest) -> list[str]:
 def _baselines(baselines: pd.DataFrame | None, recipe: Recipe) -> list[str]:
     if baselines is None:
         return []
-    objective, figures = recipe.goal, baselines.drop(columns=["accuracy", "violations"])
+    objective, figures = recipe.named_objective, baselines.drop(columns=["accuracy", "violations"])
     cells = summary_table(
         figures.assign(K_S=figures["shortlist"].astype(str)), ("method", "K_S")
     ).cells

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from jaspd.atomic import written_aside
+from jaspd.atomic import atomic_write
 from jaspd.errors import InputError, RunError
 from jaspd.progress import say, size, warn
 from jaspd.publish.baselines import score_baselines
@@ -109,7 +109,7 @@ def publish_dataset(
         )
     manifest = source.model_copy(update={"recipe": recipe})
     try:
-        with written_aside(folder) as draft:
+        with atomic_write(folder) as draft:
             draft.mkdir()
             names = _fill(draft, load(path), manifest, release, quiet)
     except OSError as error:

@@ -13,7 +13,8 @@ import pyarrow.parquet as pq
 
 from jaspd.errors import InputError
 from jaspd.progress import Progress
-from jaspd.recipe.keys import MAX_SHARD_ROWS, Recipe
+from jaspd.recipe.keys import Recipe
+from jaspd.recipe.label_keys import MAX_SHARD_ROWS
 from jaspd.store.columns import row_bytes, schema_for
 from jaspd.store.dataset import Dataset
 from jaspd.store.manifest import Manifest, Shard, ShardFile, shard_path

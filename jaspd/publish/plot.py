@@ -40,7 +40,7 @@ def values_by_users(dataset: Dataset) -> dict[str, FloatArray]:
 
 def plot_file(dataset: Dataset) -> bytes:
     """An SVG image of one cumulative distribution for each number of users."""
-    objective, values = dataset.recipe.goal, values_by_users(dataset)
+    objective, values = dataset.recipe.named_objective, values_by_users(dataset)
     label = f"{objective.quantity.capitalize()} of the labelled subset ({objective.unit})"
     title = "Samples that have a label" if values else "No sample is solved"
     return cdf_files("plot", values, label, title, ["svg"])["plot.svg"]

@@ -7,8 +7,7 @@ from jaspd.channel_files.patterns import is_pattern
 from jaspd.publish.quoting import to_yaml
 from jaspd.radio.pathloss import LAWS
 from jaspd.recipe.channel_keys import DRAWN_KEYS, IN_MEMORY
-from jaspd.recipe.keys import Recipe
-from jaspd.recipe.reading import CODE_KEYS
+from jaspd.recipe.keys import CODE_KEYS, Recipe
 
 RECIPE = "recipe.yaml"
 
@@ -83,11 +82,7 @@ def channel_origin(recipe: Recipe) -> str:
 
 
 def _how_drawn(recipe: Recipe) -> str:
-    fading = {
-        "rayleigh": "Rayleigh fading" if recipe.rician_k_db is None else "Rician fading",
-        "multipath": f"{recipe.paths} plane waves to each user",
-        "jakes": "Rayleigh fading under Jakes' correlation",
-    }.get(recipe.fading, f"the `{recipe.fading}` fading of 3GPP TR 38.901, by Sionna,")
+    fading = recipe.fading_model.describe()
     pathloss = {"none": "no pathloss", "3gpp": "its pathloss and shadowing"}.get(
         recipe.pathloss, "a pathloss set by distance"
     )

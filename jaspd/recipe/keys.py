@@ -7,13 +7,10 @@ from typing import Any, ClassVar, Self
 from pydantic import ValidationError, model_validator
 
 from jaspd.errors import InputError, unknown
-from jaspd.precoding.solver import Solver
-from jaspd.problem.objectives.objective import Objective
 from jaspd.problem.setting import Setting
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.recipe.budget_keys import NO_QOS, SNR_POWER_DBM
 from jaspd.recipe.channel_keys import ChannelKeys
-from jaspd.recipe.label_keys import MAX_SHARD_ROWS as MAX_SHARD_ROWS
 from jaspd.recipe.label_keys import LabelKeys, StorageKeys
 from jaspd.recipe.problem_keys import ProblemKeys
 from jaspd.selection.proof import has_bounds
@@ -70,14 +67,6 @@ class Recipe(LabelKeys, ChannelKeys, ProblemKeys, StorageKeys):
                 "only some with `selector='swap'`."
             )
         return self
-
-    @property
-    def goal(self) -> Objective:
-        return self.named_objective
-
-    @property
-    def labeller(self) -> Solver:
-        return self.named_solver
 
     @property
     def setting(self) -> Setting:

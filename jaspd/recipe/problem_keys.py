@@ -87,7 +87,3 @@ class ProblemKeys(_ObjectiveKeys, BudgetKeys):
             )
         if self.antennas % size:
             raise InputError(f"the {self.antennas} antennas cannot be split into groups of {size}.")
-
-
-def qos_key(recipe: BudgetKeys) -> str:
-    return recipe.qos_key

@@ -12,7 +12,6 @@ from jaspd.precoding.users_solver import not_allowed, users_solver
 from jaspd.recipe.channel_keys import IN_MEMORY
 from jaspd.recipe.formats import with_every_key
 from jaspd.recipe.keys import CODE_KEYS, Recipe
-from jaspd.recipe.layers import RIVALS as RIVALS
 from jaspd.recipe.layers import Layers, Origin
 from jaspd.recipe.yaml_file import built_in, find_recipe, read_entries
 from jaspd.user_code.fingerprint import fingerprint

@@ -78,9 +78,9 @@ def first_rows(
 def notes_on(case: StoredCase, looked_up: bool = True) -> list[str]:
     """What a reader must know of figures on a dataset."""
     recipe, notes = case.recipe, []
-    if not recipe.goal.maximised:
+    if not recipe.named_objective.maximised:
         notes.append(
-            f"A percent is the mean of the label's {recipe.goal.quantity} over the pick's, so more "
+            f"A percent is the mean of the label's {recipe.named_objective.quantity} over the pick's, so more "
             "is better. A sample with no answer counts 0 there, and its whole budget in a mean."
         )
     if not recipe.search.exhaustive:

@@ -44,10 +44,6 @@ class ChannelSource:
     close: Callable[[], None] = lambda: None
     portable: bool = False
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return (*self.remarks, *(f"warning: {warning}" for warning in self.warnings))
-
     def announce(self, quiet: bool = False) -> None:
         """Give the warnings, and unless `quiet` the remarks."""
         for remark in () if quiet else self.remarks:

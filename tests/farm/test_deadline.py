@@ -7,7 +7,7 @@ import pytest
 
 import jaspd
 from jaspd import RunError, progress
-from jaspd.farm.executor import Executor, Task
+from jaspd.farm.execution.executor import Executor, FarmTask
 from jaspd.farm.worker import delivery
 from tests.support.faults import compile_slowly
 
@@ -27,7 +27,7 @@ def test_a_long_compilation_is_reported_and_is_no_hang(workers):
     executor = executor_for(workers, deadline=6, compiling=lambda: reports.append(1))
     # On Ray, it also outlasts the time after which the driver takes a node for silent.
     call = partial(compile_slowly, 7 if workers == 0 else 24)
-    executor.run([Task("compiling", 1, lambda: call, results.append, attempts=1)])
+    executor.run([FarmTask("compiling", 1, lambda: call, results.append, attempts=1)])
     assert (results, executor.given_up, executor.retries) == ([2], [], 0)
     assert reports
 
@@ -35,7 +35,7 @@ def test_a_long_compilation_is_reported_and_is_no_hang(workers):
 def test_a_hang_after_compiling_is_still_one(workers):
     executor, call = executor_for(workers, deadline=3), partial(compile_slowly, 0, then_hang=True)
     try:
-        executor.run([Task("compiling", 1, lambda: call, print, attempts=1)])
+        executor.run([FarmTask("compiling", 1, lambda: call, print, attempts=1)])
     except RunError as error:
         executor.given_up.append(str(error))
     assert ["hung for 3 s" in failure for failure in executor.given_up] == [True]

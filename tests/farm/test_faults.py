@@ -149,7 +149,7 @@ def test_a_worker_with_other_code_stops_the_job(local_ray, tmp_path, monkeypatch
 
 
 def test_tasks_are_drawn_only_as_there_is_room(local_ray):
-    from jaspd.farm.executor import Task
+    from jaspd.farm.execution.executor import FarmTask
     from jaspd.farm.ray.scheduler import Scheduler
 
     results, ahead = [], []
@@ -157,7 +157,7 @@ def test_tasks_are_drawn_only_as_there_is_room(local_ray):
     def many():
         for number in range(200):
             ahead.append(number - len(results))
-            yield Task("sum", 0, lambda n=number: partial(abs, -n), results.append)
+            yield FarmTask("sum", 0, lambda n=number: partial(abs, -n), results.append)
 
     Scheduler().run(many())
     assert sorted(results) == list(range(200))

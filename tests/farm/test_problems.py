@@ -47,7 +47,7 @@ def test_a_dataset_poses_its_own_problem(kind, stored, cli, tmp_path):
     )
     np.testing.assert_allclose(again.value, dataset.values, rtol=1e-3 if recipe.prove else 1e-6)
     assert recipe.prove or np.array_equal(again.label, dataset.labels)
-    assert recipe.goal.unit in cli("info", path).out
+    assert recipe.named_objective.unit in cli("info", path).out
 
     jaspd.export(dataset, tmp_path / "d.mat")
     assert cli("select", path, "--selector", recipe.selector, "--out", tmp_path / "s.mat").code == 0
@@ -155,7 +155,7 @@ def test_damage_is_found(kind, change, fault, scratch_copy):
 def test_failed_subsets_are_stored_as_antennas(stored):
     recipe = jaspd.load(stored(**SMALL | KINDS["unnumbered"])).recipe
     samples = jaspd.draw(recipe, samples=2)
-    found = search_for("swap").run(samples.problem(), recipe.subsets, recipe.labeller, 2)
+    found = search_for("swap").run(samples.problem(), recipe.subsets, recipe.named_solver, 2)
     labels = np.array([0, recipe.subset_count - 1], dtype=object)
     found = replace(found, failures=np.array([0, 2]), failed_labels=labels)
     column = next(column for column in COLUMNS if column.name == "failed_antennas")

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 import jaspd
-from jaspd.farm import costs
+from jaspd.farm.planning import costs
 from jaspd.farm.planning import units as plan
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.recipe.reading import read_recipe

@@ -100,4 +100,4 @@ def test_compare_reports_in_the_objectives_unit(made, name, timing):
     if name != "past 2^63":
         assert random["percent"][-1] == pytest.approx(100)
         assert random["mean"][-1] == pytest.approx(labels, 1e-6)
-    assert f"mean, {rows.recipe.goal.unit}" in comparison.text()
+    assert f"mean, {rows.recipe.named_objective.unit}" in comparison.text()

@@ -109,7 +109,7 @@ def test_the_card_says_what_the_dataset_is(published):
     assert card.data.size_categories == ["n<1K"]
     local = source.recipe.solver == "dual" and not source.recipe.prove
     assert ("solver-computed and locally optimal" in card.text) == local
-    assert f"mean, {source.recipe.goal.unit} |" in card.text
+    assert f"mean, {source.recipe.named_objective.unit} |" in card.text
     assert ("proven lower bound" in card.text) == (published.kind == "least-power")
     swapped = published.kind in ("swapped", "unnumbered")
     assert label_method(source.manifest) in card.text
@@ -125,7 +125,9 @@ def test_the_card_has_every_baseline_as_compare_scores_it(stored, tmp_path):
     jaspd.publish_dataset(stored(**DRAWN), tmp_path, license="MIT", creators=["A lab"])
     card = (tmp_path / "README.md").read_text().partition("## Baselines")[2]
     stated = dict(
-        re.findall(r"^\| ([\w-]+) +\| 1 +\|[^|]*\|.*? (\d+\.\d\d) \+- \d+\.\d\d \|", card, re.MULTILINE)
+        re.findall(
+            r"^\| ([\w-]+) +\| 1 +\|[^|]*\|.*? (\d+\.\d\d) \+- \d+\.\d\d \|", card, re.MULTILINE
+        )
     )
     entries = jaspd.compare(stored(**DRAWN), timing=False, quiet=True).entries
     assert stated == {entry.name: f"{entry.evaluation.percent[0]:.2f}" for entry in entries}
@@ -156,7 +158,7 @@ def test_the_norm_baseline_is_what_the_solver_gets_on_the_strongest_antennas(pub
     )
     stated = cells[heads.index("% of labels")].split()[0]
     expected = 100 * np.nansum(rates) / np.nansum(rows.values)
-    if not rows.recipe.goal.maximised:
+    if not rows.recipe.named_objective.maximised:
         expected = 100 * np.nansum(rows.values / rates) / rows.feasible.sum()
     assert float(stated) == pytest.approx(expected, abs=0.006)
 

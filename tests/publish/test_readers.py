@@ -112,7 +112,7 @@ def test_the_cards_examples_run(published, monkeypatch, tmp_path):
     rows = jaspd.load(published.source, names["df"].split[0])
     assert np.array_equal(names["H"], rows.channels)
     assert np.allclose(
-        names["rates"], rows["value" if rows.recipe.goal.one_receiver else "user_rates"]
+        names["rates"], rows["value" if rows.recipe.named_objective.one_receiver else "user_rates"]
     )
 
     calls = dict(re.findall(r"^\| ([\w ]+) \| `(.*?)`", card, re.MULTILINE))

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 import jaspd
-from jaspd.farm.costs import sample_seconds
+from jaspd.farm.planning.costs import sample_seconds
 from jaspd.farm.worker.delivery import make_shard
 from jaspd.recipe.reading import read_recipe
 from jaspd.store.shards import read_footer
@@ -20,7 +20,7 @@ from jaspd.store.splits import SPLITS, split_numbers
 def in_pieces(keys):
     """The `unit_seconds` at which each shard of this recipe is made in three pieces."""
     recipe = read_recipe(keys)
-    return recipe.shard_rows * sample_seconds(recipe, recipe.labeller) / 3
+    return recipe.shard_rows * sample_seconds(recipe, recipe.named_solver) / 3
 
 
 def sabotaged(fault, marker, recipe, storage, index, *rest):

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaspd.arrays import BoolArray, FloatArray, IntArray, StringArray, chunks
-from jaspd.farm.executor import Executor, Task
+from jaspd.farm.execution.executor import Executor, FarmTask
 from jaspd.precoding.precode import solve
 from jaspd.precoding.solver import Solver
 from jaspd.precoding.solvers import first_to_solve
@@ -51,12 +51,12 @@ def audit(dataset: Dataset, executor: Executor) -> Audit | None:
     rates = np.full(len(pairs.stored), np.nan)
     status = np.full(len(rates), "failed", dtype="U10")
 
-    def task(part: slice) -> Task:
+    def task(part: slice) -> FarmTask:
         def done(result: tuple[FloatArray, StringArray]) -> None:
             rates[part], status[part] = result
 
         call = partial(_solve_again, pairs.problems.take(part), solver)
-        return Task("the audit", seconds * len(rates[part]), lambda: call, done)
+        return FarmTask("the audit", seconds * len(rates[part]), lambda: call, done)
 
     executor.run(map(task, chunks(len(rates), _TASK_SECONDS / seconds)))
     winners, others = (

@@ -9,7 +9,7 @@ from statistics import fmean
 from typing import Any
 
 from jaspd.errors import RunError
-from jaspd.farm.costs import measure_cost, sample_seconds, timing_problem
+from jaspd.farm.planning.costs import measure_cost, sample_seconds, timing_problem
 from jaspd.farm.planning.units import Unit
 from jaspd.farm.worker.rows import label_unit
 from jaspd.precoding.solver import Solver

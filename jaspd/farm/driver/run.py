@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from jaspd.errors import RunError
-from jaspd.farm.costs import measure_cost, timing_problem
 from jaspd.farm.driver.audit import audit
 from jaspd.farm.driver.estimate import time_warning
 from jaspd.farm.driver.shard_pass import ShardPass
-from jaspd.farm.executor import Executor, Task
-from jaspd.farm.versions import versions
+from jaspd.farm.execution.executor import Executor, FarmTask
+from jaspd.farm.execution.versions import versions
+from jaspd.farm.planning.costs import measure_cost, timing_problem
 from jaspd.precoding.solver import Cost, Solver
 from jaspd.progress import Progress, say, warn
 from jaspd.sources.source import ChannelSource
@@ -75,7 +75,7 @@ class Run:
 
         call = partial(measure_cost, timing_problem(self._source), self._solver)
         name = f"the first calls of the solver {self._solver.name}"
-        self._executor.run([Task(name, 1.0, lambda: call, done, attempts=2)])
+        self._executor.run([FarmTask(name, 1.0, lambda: call, done, attempts=2)])
         self._require_no_failure()
 
     def _record_versions(self) -> None:

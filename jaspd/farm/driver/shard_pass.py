@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from jaspd.farm.costs import sample_seconds
-from jaspd.farm.executor import Executor, Task
+from jaspd.farm.execution.executor import Executor, FarmTask
+from jaspd.farm.planning.costs import sample_seconds
 from jaspd.farm.planning.units import UNIT_SECONDS, Unit, missing_units, samples_in, usable_pieces
 from jaspd.farm.worker import delivery
 from jaspd.farm.worker.delivery import Delivery
@@ -70,7 +70,7 @@ class ShardPass:
         """Make every shard that can be made."""
         self._executor.run(self._tasks())
 
-    def _tasks(self) -> Iterator[Task]:
+    def _tasks(self) -> Iterator[FarmTask]:
         manifest = self._writer.manifest
         for index in range(manifest.shard_count):
             if self._writer.has(index):
@@ -86,7 +86,9 @@ class ShardPass:
                 yield self._task(name, shard, share, call)
             self._one_less(shard)
 
-    def _task(self, name: str, shard: _OpenShard, share: float, call: Callable[[], Any]) -> Task:
+    def _task(
+        self, name: str, shard: _OpenShard, share: float, call: Callable[[], Any]
+    ) -> FarmTask:
         def done(sent: Delivery) -> None:
             for path, content in sent.files.items():
                 self._writer.storage.write(path, content)
@@ -101,7 +103,7 @@ class ShardPass:
 
         # Joining takes a moment for each piece.
         seconds = share * self._seconds or 0.05 * len(shard.pieces)
-        task = Task(f"shard {shard.index}, {name}", seconds, call, done)
+        task = FarmTask(f"shard {shard.index}, {name}", seconds, call, done)
         return task
 
     def _one_less(self, shard: _OpenShard) -> None:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from jaspd.farm.costs import sample_seconds
+from jaspd.farm.planning.costs import sample_seconds
 from jaspd.precoding.solver import Solver
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.recipe.keys import Recipe

@@ -11,10 +11,10 @@ import ray
 from ray import exceptions
 
 from jaspd.errors import RunError
-from jaspd.farm.executor import Executor, Task
+from jaspd.farm.execution.executor import Executor, FarmTask
+from jaspd.farm.execution.versions import code_hash
 from jaspd.farm.ray.heartbeat import Heartbeat
 from jaspd.farm.ray.signals import signals_held
-from jaspd.farm.versions import code_hash
 from jaspd.progress import duration
 
 #: A task is given up after this many losses of its node.
@@ -29,7 +29,7 @@ _LOST = (exceptions.NodeDiedError, exceptions.ObjectLostError)
 
 @dataclass
 class _Flight:
-    task: Task
+    task: FarmTask
     limit: float
     sent: float
 
@@ -54,7 +54,7 @@ class Scheduler(Executor):
         self.cpus = int(ray.cluster_resources().get("CPU", 0))
         return self.cpus
 
-    def run(self, tasks: Iterable[Task]) -> None:
+    def run(self, tasks: Iterable[FarmTask]) -> None:
         """Finish or give up every task. They are drawn from `tasks` only as there is room."""
         queue = iter(tasks)
         try:
@@ -68,7 +68,7 @@ class Scheduler(Executor):
             for ref in list(self._flights) if self._ray_stays else []:
                 self._recall(ref)
 
-    def _send(self, queue: Iterator[Task]) -> bool:
+    def _send(self, queue: Iterator[FarmTask]) -> bool:
         """Fill the window, and say whether anything is in flight."""
         self._poll()
         # More than the cluster can run, so that no worker waits and an autoscaler sees demand.
@@ -84,7 +84,7 @@ class Scheduler(Executor):
                 self._flights[ref] = _Flight(task, limit, time.monotonic())
         return bool(self._flights)
 
-    def _placed(self, task: Task) -> Any:
+    def _placed(self, task: FarmTask) -> Any:
         """The remote function, kept off the nodes that the task shuns if any other can run it."""
         if task.shuns and any(
             node["Alive"] and node["Resources"].get("CPU") and node["NodeID"] not in task.shuns
@@ -168,7 +168,7 @@ class Scheduler(Executor):
         self._succeeded += 1
         return task.done(report.result)
 
-    def _again(self, task: Task, reason: str, *, lost: bool = False) -> None:
+    def _again(self, task: FarmTask, reason: str, *, lost: bool = False) -> None:
         task.losses += lost
         task.faults += not lost
         if task.faults >= task.attempts or task.losses >= MAX_LOSSES:
@@ -197,10 +197,10 @@ def _guard() -> Callable[..., Any]:
         own = result = error = None
         set_alarm(limit)
         try:
-            from jaspd.farm.versions import code_hash as own_hash
+            from jaspd.farm.execution.versions import code_hash as own_hash
 
             if (own := own_hash()) == code:
-                from jaspd.farm.deadline import Deadline
+                from jaspd.farm.execution.deadline import Deadline
 
                 function, heartbeat = pickle.loads(call)
                 deadline = Deadline(limit, set_alarm, heartbeat.beating)

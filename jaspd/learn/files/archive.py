@@ -14,7 +14,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from jaspd.arrays import IntArray
-from jaspd.atomic import written_aside
+from jaspd.atomic import atomic_write
 from jaspd.errors import InputError
 from jaspd.learn.files.card import FORMAT_VERSION, Card, Trained
 from jaspd.learn.kinds import KINDS, PRECODER, module_of
@@ -89,7 +89,7 @@ def save_model(model: Trained, path: PathLike) -> None:
     """
     target = check_destination(path)
     members = {_MARK: b"", CARD: model.card.model_dump_json(indent=1).encode()} | model.files()
-    with written_aside(target) as draft:
+    with atomic_write(target) as draft:
         with zipfile.ZipFile(draft, "w") as archive:
             for name, content in members.items():
                 # A bare ZipInfo has a fixed date, so equal models make equal files.
@@ -97,7 +97,7 @@ def save_model(model: Trained, path: PathLike) -> None:
         if target.exists() and not _is_remade(target, model.card):
             names = (target.with_name(f"{target.name}.{number}") for number in count(1))
             kept = next(name for name in names if not os.path.lexists(name))
-            with written_aside(kept) as copy:
+            with atomic_write(kept) as copy:
                 shutil.copy2(target, copy)
             warn(f"{path} held a model that was trained in another way. It is now {kept}.")
 

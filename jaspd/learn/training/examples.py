@@ -36,7 +36,7 @@ def best_antennas(rows: Rows) -> NDArray[Any]:
 def soft_targets(rows: Rows) -> NDArray[Any]:
     """(samples, subsets): the softmax of utility / (TEMPERATURE best); 0 where none is stored."""
     labels, values = rows.stored_rates()
-    rates = rows.recipe.goal.utility(values)
+    rates = rows.recipe.named_objective.utility(values)
     best = np.fmax.reduce(rates, axis=1, keepdims=True)
     weights = np.nan_to_num(np.exp((rates - best) / np.maximum(TEMPERATURE * best, 1e-30)))
     # The extra column takes the padding, whose label is -1.

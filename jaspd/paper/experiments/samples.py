@@ -61,4 +61,6 @@ def case_of(rows: Batch, power_dbm: float | None = None, **changes: Any) -> Draw
     link = power, rows.noise, rows.min_rate, rows.weights
     samples = Samples(rows.sample_ids, rows.channels, rows.users, *link, distance_m=None)
     recipe = rows.recipe
-    return DrawnCase(str(power_dbm), recipe, recipe.labeller, replace(samples, **changes), recipe)
+    return DrawnCase(
+        str(power_dbm), recipe, recipe.named_solver, replace(samples, **changes), recipe
+    )

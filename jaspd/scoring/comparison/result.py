@@ -63,7 +63,7 @@ class Comparison:
     @property
     def quantity(self) -> str:
         """What the percents are of."""
-        objective = self.recipe.goal
+        objective = self.recipe.named_objective
         return objective.quantity if objective.maximised else f"1 / {objective.quantity}"
 
     def summary(self) -> pd.DataFrame:
@@ -138,7 +138,7 @@ class Comparison:
             "split": "test",
             "labels": self.recipe.selector,
             "objective": self.recipe.objective,
-            "unit": self.recipe.goal.unit,
+            "unit": self.recipe.named_objective.unit,
             "label_means": {n: labels[n][0] for n in ("mean", "true_rate", "effective_mbps")},
             "subsets": self.recipe.subset_count,
             "confidence": CONFIDENCE,
@@ -157,7 +157,7 @@ class Comparison:
         frame, labels = self.summary(), self._labels()
         whole = frame[frame["users"] == "all"].rename(columns={"batched_seconds": "seconds"})
         title = f"{printable(self.recipe.name)}: {labels['samples'].iloc[0]:,} test samples"
-        shown = whole, self.shortlist, self.recipe.goal, labels["mean"].iloc[0], title
+        shown = whole, self.shortlist, self.recipe.named_objective, labels["mean"].iloc[0], title
         return {
             "comparison.csv": csv_text(frame.rename(columns={"method": "selector"})),
             "comparison.json": self.json(),

@@ -64,7 +64,7 @@ class StoredCase:
     @cached_property
     def solver(self) -> Solver:
         """The dataset's. Someone's code is loaded only now, and only if that is allowed."""
-        return load_solver(self.recipe, True)[1] if self.allow_code else self.recipe.labeller
+        return load_solver(self.recipe, True)[1] if self.allow_code else self.recipe.named_solver
 
     @cached_property
     def sample_ids(self) -> IntArray:

@@ -82,7 +82,7 @@ def _evaluation(method: Method, part: Part, sizes: tuple[int, ...], by_user: boo
     labels = samples.labels if labelled else np.full(len(samples), -1)
     best = samples.values if labelled else np.full(len(samples), np.nan)
     demanding = (labels >= 0) & samples.min_rate.any(axis=1)
-    observed = recipe.observed if recipe.goal.unit == SUM_RATE.unit else None
+    observed = recipe.observed if recipe.named_objective.unit == SUM_RATE.unit else None
     stored = _Stored(part) if method.looks_up(case) else None
     answers, asked = [], None
     for size in sizes:
@@ -141,8 +141,8 @@ def _answer(part: Part, label: IntArray, found: Precoding, by_user: bool) -> Arr
         "user_rates": _of_users(part, found.user_rates, valid),
     }
     if recipe.csi_nmse_db is not None:
-        rates = true_rates(recipe.goal, part.samples, antennas, found.precoder)
-        values = recipe.goal.value(part.problem, rates, found.power)
+        rates = true_rates(recipe.named_objective, part.samples, antennas, found.precoder)
+        values = recipe.named_objective.value(part.problem, rates, found.power)
         answer["true_values"] = np.where(valid, values, np.nan)
         answer["true_rates"] = _weighted(part, rates, valid)
     return answer

@@ -27,7 +27,7 @@ def _lmmse(recipe: Recipe, observed: BoolArray, rows: Rows | None) -> Estimator:
 
 def _omp(recipe: Recipe, observed: BoolArray, rows: Rows | None) -> Estimator:
     most = max(1, int(observed.sum()) // 2)
-    return partial(estimators.omp, observed, min(recipe.paths or most, most))
+    return partial(estimators.omp, observed, min(recipe.key("paths") or most, most))
 
 
 def _sbl(recipe: Recipe, observed: BoolArray, rows: Rows | None) -> Estimator:

@@ -190,7 +190,7 @@ def _strongest(recipe: Recipe, name: str, values: NDArray[Any]) -> IntArray:
 
 
 def _precoders(recipe: Recipe, values: NDArray[Any]) -> ComplexArray:
-    if recipe.goal.one_receiver:
+    if recipe.named_objective.one_receiver:
         raise InputError(
             f"the objective {recipe.objective} has a fixed precoder, with equal powers. Score "
             "antennas, masks or scores alone."

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import jaspd
-from jaspd.atomic import written_aside
+from jaspd.atomic import atomic_write
 from jaspd.errors import InputError
 from jaspd.store.io.lock import sole_writer
 from jaspd.store.io.reports import require_replaceable, write_reports
@@ -60,7 +60,7 @@ def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
 
 def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     """Store finished work as a .npz file, whole or not at all."""
-    with written_aside(path) as draft, draft.open("wb") as file:
+    with atomic_write(path) as draft, draft.open("wb") as file:
         np.savez(file, **arrays)
 
 

@@ -16,7 +16,8 @@ from jaspd.errors import InputError, unknown
 from jaspd.precoding.solver import Solver
 from jaspd.problem.samples import Samples
 from jaspd.recipe.keys import Recipe
-from jaspd.recipe.reading import RIVALS, RecipeLike, load_solver
+from jaspd.recipe.layers import RIVALS
+from jaspd.recipe.reading import RecipeLike, load_solver
 from jaspd.recipe.values import Span
 from jaspd.scoring.evaluator.cases import DrawnCase
 from jaspd.scoring.reports.tables import printable

@@ -77,7 +77,11 @@ class Sweep:
     @property
     def goal(self) -> Objective | None:
         """The objective; None if it varies."""
-        return self.recipes[0].goal if len({r.objective for r in self.recipes}) == 1 else None
+        return (
+            self.recipes[0].named_objective
+            if len({r.objective for r in self.recipes}) == 1
+            else None
+        )
 
     @property
     def counted(self) -> FloatArray:
@@ -176,7 +180,8 @@ class Sweep:
             frame["failed_percent"], "{:.3g} + {:.3g}".format
         )
         worst = {
-            "0" if recipe.goal.maximised else "the whole power budget" for recipe in self.recipes
+            "0" if recipe.named_objective.maximised else "the whole power budget"
+            for recipe in self.recipes
         }
         table = pivoted(frame, [*self.keys], "method", cells)
         return (

@@ -106,8 +106,7 @@ def sweep(
         for units in work:
             for method in chosen:
                 units.require_unchanged(method)
-        notes = (note for point in points for note in point.source.notes)
-        doubts += [note.removeprefix("warning: ") for note in notes if note.startswith("warning")]
+        doubts += [warning for point in points for warning in point.source.warnings]
         for doubt in dict.fromkeys(doubts):
             warn(doubt)
         if any(any(units.missing()) for units in work):

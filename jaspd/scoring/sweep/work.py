@@ -11,8 +11,8 @@ import numpy as np
 
 from jaspd.arrays import FloatArray, chunks
 from jaspd.errors import InputError, RunError
-from jaspd.farm.costs import measure_cost, timing_problem
-from jaspd.farm.executor import Executor, Task
+from jaspd.farm.execution.executor import Executor, FarmTask
+from jaspd.farm.planning.costs import measure_cost, timing_problem
 from jaspd.progress import Progress, warn
 from jaspd.scoring.evaluator.cases import ENTRIES, DrawnCase
 from jaspd.scoring.evaluator.method import Method
@@ -83,7 +83,7 @@ class PointUnits:
             yield from (ids for ids in runs if len(self.point.case(ids, self.split).sample_ids))
             start = max(start, done.stop)
 
-    def task(self, ids: range) -> Task:
+    def task(self, ids: range) -> FarmTask:
         """The work of one unit, which is stored when it is done."""
 
         def call() -> Callable[[], Results]:
@@ -97,7 +97,7 @@ class PointUnits:
             self.finished[ids] = results
 
         name = f"{self.point.name}, samples {ids.start} to {ids.stop - 1}"
-        return Task(name, len(ids) * self.seconds, call, done)
+        return FarmTask(name, len(ids) * self.seconds, call, done)
 
     def results(self) -> Results:
         """Each method's results on each of the point's samples, once."""

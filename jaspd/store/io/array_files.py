@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaspd.atomic import written_aside
+from jaspd.atomic import atomic_write
 from jaspd.errors import InputError, RunError
 
 #: A .mat file with more data than this is written as v7.3: v5 holds no variable of 2 GiB.
@@ -67,7 +67,7 @@ def write_arrays(path: str | os.PathLike[str], arrays: Mapping[str, ArrayLike | 
     else:
         write = _write_mat_v5
     try:
-        with written_aside(target) as draft:
+        with atomic_write(target) as draft:
             write(draft, streams)
             check_target(path)
     except OSError as error:

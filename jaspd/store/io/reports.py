@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from jaspd.atomic import written_aside
+from jaspd.atomic import atomic_write
 from jaspd.errors import InputError
 
 #: Lists the hashes of the reports that jaspd wrote in a folder.
@@ -37,7 +37,7 @@ def write_reports(folder: Path, files: Mapping[str, bytes]) -> None:
     # The hashes go first, beside the old ones, so that a killed run leaves no file unknown.
     lines = _recorded(folder) | {_line(name, content) for name, content in files.items()}
     for name, content in {CHECKSUMS: b"".join(sorted(lines)), **changed}.items():
-        with written_aside(folder / name) as draft:
+        with atomic_write(folder / name) as draft:
             draft.write_bytes(content)
 
 

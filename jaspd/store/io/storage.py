@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 import pyarrow.fs as pafs
 
-from jaspd.atomic import written_aside
+from jaspd.atomic import atomic_write
 from jaspd.errors import InputError
 from jaspd.progress import duration, warn
 from jaspd.store.io.clouds import AWS_VARIABLES, ONE_REQUEST_BYTES, connect_gcs, connect_s3
@@ -115,7 +115,7 @@ class Storage:
         """Write a file whole."""
         if self.remote:
             return self._patiently(lambda: self._upload(name, content))
-        with written_aside(Path(self.path(name)), Path(self.path(SCRATCH))) as file:
+        with atomic_write(Path(self.path(name)), Path(self.path(SCRATCH))) as file:
             file.write_bytes(content)
 
     def delete(self, name: str) -> None:

@@ -11,13 +11,13 @@ from functools import partial
 from typing import Any
 
 from jaspd.errors import RunError
-from jaspd.farm.deadline import Deadline
+from jaspd.farm.execution.deadline import Deadline
 
 DEADLINE_SECONDS = 60.0
 
 
 @dataclass
-class Task:
+class FarmTask:
     """A call to make on some worker. Making it twice must be harmless.
 
     Attributes:
@@ -73,7 +73,7 @@ class Executor:
         self.given_up: list[str] = []
         self.cpus = 0
         self._deadline, self._tick, self._compiling = deadline, tick, compiling
-        self._first: deque[Task] = deque()
+        self._first: deque[FarmTask] = deque()
         self._slowest = 0.0
 
     def count_cpus(self) -> int:
@@ -81,11 +81,11 @@ class Executor:
         self.cpus = 1
         return self.cpus
 
-    def run_next(self, task: Task) -> None:
+    def run_next(self, task: FarmTask) -> None:
         """Put a task ahead of those not yet begun."""
         self._first.append(task)
 
-    def run(self, tasks: Iterable[Task]) -> None:
+    def run(self, tasks: Iterable[FarmTask]) -> None:
         """Finish or give up every task. They are drawn from `tasks` only as there is room."""
         queue = iter(tasks)
         while task := self._next(queue):
@@ -106,13 +106,13 @@ class Executor:
         yield
         self._compiling()
 
-    def _next(self, queue: Iterator[Task]) -> Task | None:
+    def _next(self, queue: Iterator[FarmTask]) -> FarmTask | None:
         # Drawing from the queue can itself put a task ahead, even as the queue ends.
         if not self._first and (fresh := next(queue, None)):
             self._first.append(fresh)
         return self._first.popleft() if self._first else None
 
-    def _limit(self, task: Task) -> float:
+    def _limit(self, task: FarmTask) -> float:
         limit = self._deadline or max(DEADLINE_SECONDS, 10 * task.seconds, 4 * self._slowest)
         return limit * 2**task.faults
 
