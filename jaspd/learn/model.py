@@ -15,7 +15,7 @@ from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.problem.problem import Problem
 from jaspd.problem.setting import Setting
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS, Subsets
-from jaspd.selection.selectors.observation import hidden
+from jaspd.selection.baselines.observation import hidden
 from jaspd.selection.selectors.ranking import (
     ENTRIES,
     highest,
@@ -165,7 +165,9 @@ class FeatureModel(Model):
         Returns:
             (..., subsets), in label order.
         """
-        problems = Problem.of(locals())
+        problems = Problem(
+            channel, power=power, noise=noise, min_rate=min_rate, weights=weights, users=users
+        )
         require_sizes(self.card, problems.channel.shape[2], self.rf_chains)
         require_problem(self.card, Setting(self.card.objective), problems.users.max(initial=0))
         if self.subset_count > MAX_KEPT_SUBSETS:

@@ -221,7 +221,7 @@ def _loss(network: Network, batch: dict[str, Tensor], recipe: Recipe, imitation:
     error = batch.get("scaled_csi_error", torch.zeros_like(weights))
     beams, *shares = _precoders(network, channel, error, weights, min_rate)
     rates = nn.user_rates(channel, beams, noise=1, csi_error=error)
-    if recipe.named_objective.counts_circuits:
+    if recipe.objective == "energy-efficiency":
         costs: Any = {"circuit_power": recipe.key("circuit_power_w")}
         costs["amplifier_efficiency"] = recipe.key("amplifier_efficiency")
         value = nn.energy_efficiency(rates, beams * power.sqrt()[:, None, None], weights, **costs)

@@ -25,7 +25,7 @@ def not_allowed(name: str, what: str = "solver") -> InputError:
     """The refusal to run code that a dataset names."""
     return InputError(
         f"this needs the dataset's own {what}, {name}, and jaspd runs no code that a dataset "
-        "names. If you have read that code and trust it, add --allow-code (allow_code=True)."
+        "names. If you have read that code and trust it, add `allow_code=True`."
     )
 
 

@@ -1,6 +1,6 @@
 """The one form of a problem that solvers, searches and selectors take."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -21,13 +21,6 @@ _BY_USER = ("min_rate", "weights", "csi_error")
 _BY_ANTENNA = ("antenna_power", "antenna_group")
 _BY_PROBLEM = ("users", "power", "circuit_power", "amplifier_efficiency")
 _ARRAYS = ("channel", *_BY_USER, *_BY_ANTENNA, *_BY_PROBLEM)
-#: The arguments with which every public call states its problem.
-KEYWORDS = (
-    *(name for name in _ARRAYS if name != "antenna_group"),
-    "noise",
-    "objective",
-    "group_size",
-)
 
 
 @dataclass(frozen=True, init=False)
@@ -109,19 +102,7 @@ class Problem:
     def _check(self) -> None:
         if self.csi_error is not None and not self.csi_error.any():
             del vars(self)["csi_error"]
-        if self.objective.counts_circuits != (self.circuit_power is not None):
-            name = self.objective.name
-            raise InputError(
-                f"{name} needs circuit_power: what all but the amplifiers consume, in W."
-                if self.objective.counts_circuits
-                else f"circuit_power has no effect on {name}. It is for energy-efficiency."
-            )
         self.objective.check(self)
-
-    @classmethod
-    def of(cls, arguments: Mapping[str, Any]) -> "Problem":
-        """The problem among the arguments of a public call."""
-        return cls(**{name: arguments[name] for name in KEYWORDS if name in arguments})
 
     def __len__(self) -> int:
         return len(self.channel)

@@ -71,7 +71,8 @@ def card_file(manifest: Manifest, release: Release, baselines: pd.DataFrame | No
         markdown_paragraphs(release.description or ""),
         summary(manifest),
         _table(("Split", "Samples"), ((s, f"{manifest.counts[s]:,}") for s in SPLITS)),
-        f"![The distribution of the {manifest.recipe.named_objective.quantity}, for each number of users]"
+        f"![The distribution of the {manifest.recipe.named_objective.quantity}, for each "
+        "number of users]"
         f"({plot_name(manifest.recipe)})",
         *_loading(manifest, release),
         *_columns(manifest.recipe),
@@ -193,7 +194,7 @@ def _problem(recipe: Recipe) -> str:
             f"A label is the subset with the {best} {quantity}, when its antennas send equal "
             "powers. The users are the antennas of one receiver."
         ]
-    if objective.counts_circuits:
+    if objective.name == "energy-efficiency":
         sentences.append(
             f"The power consumed is `power_spent_w` / {recipe.key('amplifier_efficiency'):g} + "
             f"{recipe.key('circuit_power_w'):g} W."
@@ -231,7 +232,8 @@ def _labels(manifest: Manifest) -> list[str]:
         "may exist, and in a `failed` row an untried one may be feasible."
     )
     optimum = (
-        f"The column `bound` is a proven {'upper' if recipe.named_objective.maximised else 'lower'} bound on "
+        "The column `bound` is a proven "
+        f"{'upper' if recipe.named_objective.maximised else 'lower'} bound on "
         f"the optimum: {proof_summary(manifest)}."
         if recipe.prove
         else ""

@@ -1,5 +1,6 @@
 """The keys that pose the problem. A key that would have no effect is refused."""
 
+from dataclasses import fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 from jaspd.errors import InputError
@@ -9,7 +10,7 @@ from jaspd.problem.objectives.objective import Demands, Objective
 from jaspd.problem.subsets import MAX_ANTENNAS
 from jaspd.radio.link import watts
 from jaspd.recipe.budget_keys import BudgetKeys
-from jaspd.recipe.part import Part, declared_keys, keys_of
+from jaspd.recipe.part import Part, keys_of
 from jaspd.recipe.values import Span, one_of, or_none
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ else:
 
 def unused_keys(objective: Objective) -> list[str]:
     """The keys that have no effect on an objective."""
-    own = declared_keys(objective.keys)
+    own = [key.name for key in fields(objective.keys)]
     others = [key for key in _ObjectiveKeys.model_fields if key not in own]
     return others if objective.weighted else [*others, "weights"]
 

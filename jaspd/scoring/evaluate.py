@@ -80,7 +80,8 @@ def notes_on(case: StoredCase, looked_up: bool = True) -> list[str]:
     recipe, notes = case.recipe, []
     if not recipe.named_objective.maximised:
         notes.append(
-            f"A percent is the mean of the label's {recipe.named_objective.quantity} over the pick's, so more "
+            f"A percent is the mean of the label's {recipe.named_objective.quantity} over the "
+            "pick's, so more "
             "is better. A sample with no answer counts 0 there, and its whole budget in a mean."
         )
     if not recipe.search.exhaustive:

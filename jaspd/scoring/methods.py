@@ -18,8 +18,8 @@ from jaspd.scoring.evaluator.run import first_part
 from jaspd.scoring.evaluator.selectors import ESTIMATORS, baseline_names
 from jaspd.scoring.predictions.method import PredictionFile
 from jaspd.scoring.reports.tables import printable
+from jaspd.selection.baselines.by_name import BASELINES
 from jaspd.selection.searches import SEARCHES
-from jaspd.selection.selectors.baselines import BASELINES
 from jaspd.user_code.function import UserFunction, located, names_code, user_function
 from jaspd.user_code.sources import forget_modules
 

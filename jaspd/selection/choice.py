@@ -50,7 +50,7 @@ def _unproven(selector: str | Selector, shortlist: int, seed: int) -> Search:
     if isinstance(selector, str):
         if selector in SEARCHES:
             return SEARCHES[selector]
-        from jaspd.selection.selectors.baselines import BASELINES, selector_named  # Imports numba.
+        from jaspd.selection.baselines.by_name import BASELINES, selector_named  # Imports numba.
 
         if selector not in BASELINES:
             raise InputError(

@@ -9,9 +9,9 @@ import jaspd
 from jaspd import selector_for
 from jaspd.recipe.reading import read_recipe
 from jaspd.scoring.evaluator.selectors import ESTIMATORS
-from jaspd.selection.selectors import estimators
-from jaspd.selection.selectors.baselines import BASELINES
-from jaspd.selection.selectors.observation import estimate
+from jaspd.selection.baselines import estimators
+from jaspd.selection.baselines.by_name import BASELINES
+from jaspd.selection.baselines.observation import estimate
 from tests.support.recipes import PLAIN, PROBLEMS
 
 FULL = {"samples": 400, "antennas": 9, "rf_chains": 2, "users": "1:2", "pathloss": "none"}

@@ -11,8 +11,8 @@ from scipy.stats import chisquare
 import jaspd
 from jaspd.errors import InputError
 from jaspd.problem.problem import Problem
-from jaspd.selection.selectors.baselines import BASELINES, selector_named
-from jaspd.selection.selectors.mmse import equal_power_rates
+from jaspd.selection.baselines.by_name import BASELINES, selector_named
+from jaspd.selection.baselines.mmse import equal_power_rates
 from jaspd.selection.selectors.ranking import highest, highest_sums
 
 NAMES = ["random", "norm", "mmse", "greedy", "chen", "chen-trace"]

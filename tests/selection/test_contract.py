@@ -9,9 +9,9 @@ import pytest
 import jaspd
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.setting import SCHEDULING
+from jaspd.selection.baselines.by_name import BASELINES
 from jaspd.selection.proof import reaches_gap
 from jaspd.selection.searches import SEARCHES
-from jaspd.selection.selectors.baselines import BASELINES
 from tests.support.problems import by_hand, on_all_antennas, one_of, posed, utility
 from tools.support import settings
 

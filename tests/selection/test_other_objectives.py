@@ -12,10 +12,10 @@ from jaspd.precoding.precode import solve
 from jaspd.problem.objectives import OBJECTIVES
 from jaspd.problem.setting import ANTENNA_LIMITS, ESTIMATED, SCHEDULING, Setting
 from jaspd.problem.subsets import Subsets
+from jaspd.selection.baselines.mmse import equal_power_rates
 from jaspd.selection.proofs import by_power, convex, priced
 from jaspd.selection.proofs.incumbent import Incumbent
 from jaspd.selection.searches import exchanges, exhaustive
-from jaspd.selection.selectors.mmse import equal_power_rates
 from tests.support.problems import by_hand, on_all_antennas, posed, utility
 from tools.support import settings
 

@@ -5,7 +5,7 @@ import pytest
 
 import jaspd
 from jaspd.problem.problem import Problem
-from jaspd.selection.selectors.baselines import selector_named
+from jaspd.selection.baselines.by_name import selector_named
 
 CHANNEL = np.random.default_rng(0).normal(size=(6, 2, 5, 2)) @ [1, 1j]
 LINK = {"power": 4.0, "noise": 0.5}

@@ -10,9 +10,9 @@ from jaspd.precoding.dual import scan
 from jaspd.precoding.solvers import SOLVERS
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
+from jaspd.selection.baselines.by_name import selector_named
 from jaspd.selection.searches import swap
 from jaspd.selection.searches.swap import SWAP
-from jaspd.selection.selectors.baselines import selector_named
 
 
 def drawn(samples, name="low-snr", **keys):

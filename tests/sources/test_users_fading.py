@@ -55,12 +55,12 @@ def test_a_datasets_code_runs_only_if_allowed_and_unchanged(tmp_path, model, cli
     (tmp_path / "recipe.yaml").write_text(recipe_file(public))
     assert str(tmp_path) not in recipe_file(public)
     for recipe in (out / "manifest.json", first.recipe, tmp_path / "recipe.yaml"):
-        with pytest.raises(InputError, match=r"fading model.*--allow-code"):
+        with pytest.raises(InputError, match=r"fading model.*allow_code=True"):
             jaspd.draw(recipe)
     manifest = json.loads((out / "manifest.json").read_text())
     del manifest["recipe"]["fading_sha256"]
     (tmp_path / "zf/manifest.json").write_text(json.dumps(manifest))
-    with pytest.raises(InputError, match="--allow-code"):
+    with pytest.raises(InputError, match="allow_code=True"):
         jaspd.draw(tmp_path / "zf/manifest.json")
     with pytest.raises(InputError, match="no fading_sha256"):
         jaspd.load(tmp_path / "zf")

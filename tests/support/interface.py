@@ -1,4 +1,4 @@
-"""The public interface as plain data: signatures, attributes and flags.
+"""The public interface that the manual shows, as plain data: signatures, attributes and flags.
 
 After adding to the interface, record it: python -m tests.support.interface
 """
@@ -6,6 +6,7 @@ After adding to the interface, record it: python -m tests.support.interface
 import dataclasses
 import inspect
 import json
+import re
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -18,18 +19,18 @@ from jaspd.cli import app
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RECORD = FIXTURES / "interface.json"
+MANUAL = "\n".join(page.read_text() for page in (FIXTURES.parents[1] / "docs").rglob("*.md"))
+#: Beside `jaspd.__all__`: what the manual, the scripts and cluster.yaml name.
 DOCUMENTED_PATHS = [
     "jaspd.cli.job",
     "jaspd.cli.main",
+    "jaspd.dc.trace",
+    "jaspd.dc.variables",
     "jaspd.farm.local_provider.ThisMachine",
-    "jaspd.learn.evaluation.evaluate",
-    "jaspd.learn.train.train",
-    "jaspd.precoding.dc.trace",
-    "jaspd.precoding.dc.variables",
-    "jaspd.precoding.sdr.rank_one",
-    "jaspd.precoding.sdr.trace",
-    "jaspd.precoding.sdr.variables",
-    "jaspd.publish.folder.publish",
+    "jaspd.sdr.rank_one",
+    "jaspd.sdr.trace",
+    "jaspd.sdr.variables",
+    "jaspd.wmmse.iterate",
 ]
 
 
@@ -62,13 +63,19 @@ def _results():
         "manifest": dataset.manifest,
         "recipe": dataset.recipe,
         "load_model": jaspd.load_model(FIXTURES / "model-format-1/svm-linear"),
-        "evaluate": resolve_name("jaspd.learn.evaluation.evaluate")("norm", dataset),
-        "trace": resolve_name("jaspd.precoding.sdr.trace")(np.eye(2)),
+        "evaluate": jaspd.evaluate("norm", dataset),
+        "trace": jaspd.sdr.trace(np.eye(2)),
     }
 
 
+def _is_shown(name, result):
+    """Whether a page names this attribute, or its class's docstring, which the site shows."""
+    described = " ".join(kind.__doc__ or "" for kind in type(result).__mro__)
+    return re.search(rf"[.`]{name}\b", MANUAL) or re.search(rf"\b{name}\b[:,`]", described)
+
+
 def _members(result):
-    """Public attributes, with the parameters of those that are our own methods."""
+    """The attributes shown, with the parameters of those that are our own methods."""
     fields = dataclasses.fields(result) if dataclasses.is_dataclass(result) else ()
     names = {*vars(result), *(field.name for field in fields)}
     for kind in type(result).__mro__:
@@ -78,7 +85,7 @@ def _members(result):
     return {
         name: parameters(method) if inspect.isfunction(method) else []
         for name, method in methods.items()
-        if not name.startswith(("_", "model_"))
+        if not name.startswith(("_", "model_")) and _is_shown(name, result)
     }
 
 

@@ -27,8 +27,8 @@ from jaspd.learn.models.network import (
 from jaspd.learn.training.data import Split, TrainingData
 from jaspd.learn.training.stopping import EarlyStopping
 from jaspd.problem.problem import Problem
-from jaspd.selection.selectors.estimators import covariance_of, plane_waves
-from jaspd.selection.selectors.observation import Estimating
+from jaspd.selection.baselines.estimators import covariance_of, plane_waves
+from jaspd.selection.baselines.observation import Estimating
 
 ROUNDS, WIDTH, DIRECTIONS_AN_ANTENNA = 8, 12, 4
 #: An epoch is so many steps, each on so many users' channels, however large the dataset.

@@ -12,7 +12,7 @@ from jaspd.learn.features import Features, features
 from jaspd.learn.model import MAX_OUTPUTS
 from jaspd.learn.training.data import Split, TrainingData
 from jaspd.progress import size
-from jaspd.selection.selectors.observation import hidden
+from jaspd.selection.baselines.observation import hidden
 from jaspd.store.columns import input_columns, label_column, rate_columns
 from jaspd.store.rows import Rows
 

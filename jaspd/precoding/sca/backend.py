@@ -3,7 +3,7 @@
 from functools import cache
 from importlib.util import find_spec
 
-from jaspd.progress import say
+from jaspd.progress import warn
 
 
 @cache
@@ -11,8 +11,8 @@ def dc_backend() -> str:
     """cvxpy's name for ECOS, which the paper uses; or for Clarabel, saying so once."""
     if find_spec("ecos") is not None:
         return "ECOS"
-    say(
-        "warning: ecos is not installed, so dc uses Clarabel, whose rates differ slightly. "
+    warn(
+        "ecos is not installed, so dc uses Clarabel, whose rates differ slightly. "
         "`pip install ecos` builds it, given a C compiler."
     )
     return "CLARABEL"

@@ -51,6 +51,5 @@ ENERGY_EFFICIENCY = Objective(
     "bit/s/Hz per W",
     _value,
     quantity="energy efficiency",
-    counts_circuits=True,
     keys=_Keys,
 )

@@ -1,12 +1,13 @@
 """What an objective is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaspd.arrays import ComplexArray, FloatArray
+from jaspd.errors import InputError
 from jaspd.problem.rates import user_rates
 
 
@@ -46,7 +47,6 @@ class Objective:
         quantity: What the value is called in a sentence, or on an axis.
         require: Refuses demands under which the objective has no meaning, or no optimum.
         convex: On one subset, every local optimum is the best.
-        counts_circuits: It takes `circuit_power` and `amplifier_efficiency`.
         one_receiver: The channel's rows are the antennas of one receiver. The precoder then has a
             column for each transmit antenna, and is fixed.
         rates: Each row's rate; see `user_rates`.
@@ -60,7 +60,6 @@ class Objective:
     maximised: bool = True
     quantity: str = "value"
     require: Callable[[Demands], None] | None = None
-    counts_circuits: bool = False
     one_receiver: bool = False
     rates: Callable[[ComplexArray, ComplexArray, Any], FloatArray] = user_rates
     convex: bool = False
@@ -68,7 +67,16 @@ class Objective:
     keys: type[OwnKeys] = OwnKeys
 
     def check(self, problem: Any) -> None:
-        """Refuse a `Problem` that `require` does not pass."""
+        """Refuse a `Problem` that `require` does not pass, or whose keywords are not its own."""
+        needs_circuits = any(key.name == "circuit_power_w" for key in fields(self.keys))
+        if needs_circuits and problem.circuit_power is None:
+            raise InputError(
+                f"{self.name} needs circuit_power: what all but the amplifiers consume, in W."
+            )
+        if problem.circuit_power is not None and not needs_circuits:
+            raise InputError(
+                f"circuit_power has no effect on {self.name}. It is for energy-efficiency."
+            )
         if self.require is None:
             return
         real = np.arange(problem.weights.shape[1]) < problem.users[:, None]

@@ -12,8 +12,8 @@ from jaspd.problem.results import Precoding
 from jaspd.scoring.evaluator.cases import Case, StoredCase
 from jaspd.scoring.evaluator.method import Method, Part
 from jaspd.scoring.evaluator.results import Evaluation, Results, joined
+from jaspd.selection.baselines.observation import sounded
 from jaspd.selection.searches.listed import Listed
-from jaspd.selection.selectors.observation import sounded
 from jaspd.store.columns import best_column, input_columns, label_column, rate_columns, true_rates
 
 Arrays = dict[str, Any]

@@ -7,9 +7,9 @@ from jaspd.arrays import BoolArray, ComplexArray
 from jaspd.errors import InputError, unknown
 from jaspd.radio.fading import OWN_FADINGS
 from jaspd.recipe.keys import Recipe
-from jaspd.selection.selectors import estimators
-from jaspd.selection.selectors.baselines import BASELINES, Selector, selector_named
-from jaspd.selection.selectors.observation import Estimating, Estimator, Restricted
+from jaspd.selection.baselines import estimators
+from jaspd.selection.baselines.by_name import BASELINES, Selector, selector_named
+from jaspd.selection.baselines.observation import Estimating, Estimator, Restricted
 from jaspd.sources.drawn import draw_inputs
 from jaspd.store.dataset import Dataset
 from jaspd.store.rows import Rows

@@ -118,7 +118,7 @@ def checked_predictions(
         some = np.arange(0, len(places), -(-len(places) // mistakes.SAMPLES))
         some = some[places[some].argsort()]
         columns = [*input_columns(rows.recipe), "feasible", "antennas"]
-        if rows.recipe.named_objective.counts_circuits:
+        if rows.recipe.objective == "energy-efficiency":
             columns.append("power_spent_w")
         batches = StoredCase(rows, places=places[some]).batches(columns)
         batch = Batch(rows.recipe, pa.concat_tables(each.to_arrow(columns) for each in batches))

@@ -50,7 +50,7 @@ def refuse_mistakes(
         whole = rows.problem().take(labelled)
         problem = whole if given.whole_array else whole.restrict(chosen)
         _refuse_other_forms(problem, given.precoders, None if given.whole_array else chosen)
-        efficient = rows["power_spent_w"][labelled] if problem.objective.counts_circuits else None
+        efficient = None if problem.circuit_power is None else rows["power_spent_w"][labelled]
         _refuse_other_unit(problem, given.precoders, scaled, efficient)
         moved = whole.take(np.roll(np.arange(len(whole)), 1))
         moved = moved if given.whole_array else moved.restrict(chosen)

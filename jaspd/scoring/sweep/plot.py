@@ -1,6 +1,6 @@
 """A sweep's figures: the means against its first key, and the distributions at one point."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator, NullLocator
@@ -9,9 +9,6 @@ from jaspd.arrays import FloatArray
 from jaspd.problem.objectives.sum_rate import SUM_RATE
 from jaspd.scoring.evaluator.results import margin_of
 from jaspd.scoring.reports import figures
-
-if TYPE_CHECKING:
-    from jaspd.scoring.sweep.result import Sweep
 
 #: Each numeric key's name on an axis, and its unit.
 _AXES = {
@@ -38,7 +35,7 @@ _AXES = {
 }
 
 
-def figure_files(sweep: "Sweep", point: int) -> dict[str, bytes]:
+def figure_files(sweep: Any, point: int) -> dict[str, bytes]:
     """Each as PNG and PDF, with the CDFs at the point of that number."""
     values, label, in_unit = _shown(sweep)
     heights = [3, 1.2] if sweep.outage.any() else [3]
@@ -59,7 +56,7 @@ def figure_files(sweep: "Sweep", point: int) -> dict[str, bytes]:
     return files
 
 
-def draw_curves(sweep: "Sweep", panels: Any) -> list[tuple[str, dict[str, Any]]]:
+def draw_curves(sweep: Any, panels: Any) -> list[tuple[str, dict[str, Any]]]:
     """The means, and the outage if there is a second panel. Gives each curve's name and style."""
     values, label, in_unit = _shown(sweep)
     firsts = list(dict.fromkeys(point[0] for point in sweep.grid))
@@ -91,7 +88,7 @@ def draw_curves(sweep: "Sweep", panels: Any) -> list[tuple[str, dict[str, Any]]]
     return entries
 
 
-def _shown(sweep: "Sweep") -> tuple[FloatArray, str, Any]:
+def _shown(sweep: Any) -> tuple[FloatArray, str, Any]:
     """The values to draw, their name with its unit, and a function from them to that unit."""
     objective = sweep.goal or SUM_RATE  # Their units differ, but all have a sum rate.
     values = sweep.counted if sweep.goal else np.nan_to_num(sweep.sum_rates)

@@ -9,10 +9,10 @@ from jaspd.errors import require_whole, unknown
 from jaspd.precoding.solvers import DEFAULT
 from jaspd.problem.problem import Problem
 from jaspd.problem.subsets import Subsets
+from jaspd.selection.baselines.mmse import Mmse
 from jaspd.selection.searches.search import Search
 from jaspd.selection.searches.swap import SWAP
 from jaspd.selection.selectors.elimination import Elimination, by_objective, by_zero_forcing
-from jaspd.selection.selectors.mmse import Mmse
 from jaspd.selection.selectors.norm import Norm
 from jaspd.selection.selectors.ranking import Selector, shortlist_in_runs
 from jaspd.selection.selectors.sampling import Random
