@@ -125,7 +125,9 @@ def test_the_card_has_every_baseline_as_compare_scores_it(stored, tmp_path):
     jaspd.publish_dataset(stored(**DRAWN), tmp_path, license="MIT", creators=["A lab"])
     card = (tmp_path / "README.md").read_text().partition("## Baselines")[2]
     stated = dict(
-        re.findall(r"^\| ([\w-]+) +\| 1 +\|[^|]*\|.*? (\d+\.\d\d) \+- \d+\.\d\d \|", card, re.MULTILINE)
+        re.findall(
+            r"^\| ([\w-]+) +\| 1 +\|[^|]*\|.*? (\d+\.\d\d) \+- \d+\.\d\d \|", card, re.MULTILINE
+        )
     )
     entries = jaspd.compare(stored(**DRAWN), timing=False, quiet=True).entries
     assert stated == {entry.name: f"{entry.evaluation.percent[0]:.2f}" for entry in entries}

@@ -198,7 +198,8 @@ def _by_sample(found: Evaluation) -> dict[str, Any]:
 def joined(parts: Sequence[Evaluation]) -> Evaluation:
     """One method's results on several runs of samples, as one."""
     names = _by_sample(parts[0])
-    return replace(parts[0], **{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+    arrays: dict[str, Any] = {n: np.concatenate([getattr(p, n) for p in parts]) for n in names}
+    return replace(parts[0], **arrays)
 
 
 def samples_text(split: str, count: int, split_size: int) -> str:
