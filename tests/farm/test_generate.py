@@ -8,8 +8,8 @@ import pytest
 
 import jaspd
 from jaspd import InputError, RunError
-from jaspd.farm.audit import compare_rates
-from jaspd.farm.plan import Unit
+from jaspd.farm.driver.audit import compare_rates
+from jaspd.farm.planning.units import Unit
 from tests.support.faults import in_pieces
 from tests.support.interface import FIXTURES
 from tests.support.processes import run
@@ -152,7 +152,7 @@ def test_a_qos_that_nobody_meets_is_a_result(tmp_path, cli):
 
 
 def test_a_job_that_cannot_fit_is_refused_before_it_starts(tmp_path):
-    with pytest.raises(RunError, match=r"would fill the disk.*--keep-rates"):
+    with pytest.raises(RunError, match=r"would fill the disk.*keep_rates=10"):
         generate(out=tmp_path / "big", antennas=20, rf_chains=8, samples=10**10)
     assert not (tmp_path / "big").exists()
 
@@ -170,7 +170,7 @@ def test_an_extension_that_was_stopped_can_be_taken_back(scratch_copy, stored, m
 
     path = scratch_copy(**SMALL)
     with monkeypatch.context() as patch:
-        patch.setattr("jaspd.farm.labelling.Labelling.run", interrupt)
+        patch.setattr("jaspd.farm.driver.shard_pass.ShardPass.run", interrupt)
         with pytest.raises(KeyboardInterrupt):
             generate(SMALL, path, samples=100_000)
     generate(SMALL, path)
@@ -207,7 +207,7 @@ def test_an_audit_can_be_added_later(scratch_copy):
 
 def test_a_run_that_stored_nothing_binds_no_other(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("jaspd.farm.labelling.Labelling.run", lambda _: 1 / 0)
+        patch.setattr("jaspd.farm.driver.shard_pass.ShardPass.run", lambda _: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             generate(SMALL, tmp_path, solver="sdr")
     assert len(generate(SMALL, tmp_path)) == 250

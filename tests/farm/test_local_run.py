@@ -47,7 +47,7 @@ def test_ray_submit_resumes_with_no_set_up_and_stays_on_loopback(tmp_path, recor
     assert "which has 200 samples already" in result.stderr
     assert jaspd.verify(out) == []
     assert jaspd.load(out).to_arrow().equals(rows)
-    assert "audit:   sdr on 32 winners" in result.stdout
+    assert "audit:   sdr on 32 labels" in result.stdout
     names = {}
     exec(result.stdout.splitlines()[-1].strip(), names)
     assert isinstance(names["df"], pd.DataFrame)
@@ -110,7 +110,7 @@ def test_a_ray_that_is_slow_to_start_is_waited_for(tmp_path, part):
 def test_a_ray_that_lacks_a_private_name_is_refused_before_it_starts(tmp_path, monkeypatch):
     monkeypatch.delattr("ray._private.node.Node.start_api_server")
     monkeypatch.setattr("ray.init", lambda **_: pytest.fail("Ray was started"))
-    with pytest.raises(jaspd.RunError, match=r"has no \S+start_api_server.*--workers 0"):
+    with pytest.raises(jaspd.RunError, match=r"has no \S+start_api_server.*workers=0"):
         jaspd.generate(out=tmp_path, samples=5)
 
 

@@ -12,7 +12,7 @@ from jaspd import InputError, RunError
 from jaspd.channel_files import channel_file
 from jaspd.recipe.reading import read_recipe
 from jaspd.sources import leaks
-from jaspd.sources.opening import open_source
+from jaspd.sources.opening import open_given
 from jaspd.store.splits import split_numbers
 from tests.channel_files.test_files import SAME_AS_CLEAN
 
@@ -27,6 +27,10 @@ def fading(*shape):
     return np.random.default_rng(1).normal(size=(*shape, 2)).view(complex)[..., 0]
 
 
+def source_of(recipe=None, **keys):
+    return open_given(recipe, keys)[0]
+
+
 @pytest.fixture
 def source(tmp_path, monkeypatch):
     monkeypatch.setattr(channel_file, "_BLOCK_ENTRIES", 500)
@@ -34,13 +38,13 @@ def source(tmp_path, monkeypatch):
     def open_saved(channels, **keys):
         np.save(tmp_path / "h.npy", channels)
         keys = keys if "noise_dbm_per_hz" in keys else {"snr_db": 20} | keys
-        return open_source(read_recipe(channels=tmp_path / "h.npy", axes=AXES, **keys))
+        return source_of(channels=tmp_path / "h.npy", axes=AXES, **keys)
 
     return open_saved
 
 
 def warnings_of(source):
-    return " ".join(note for note in source.notes if note.startswith("warning"))
+    return " ".join(source.warnings)
 
 
 def test_padding_gives_each_sample_its_users_and_is_left_out_of_the_snr(source):
@@ -70,7 +74,7 @@ def test_a_zero_row_before_a_real_one_is_kept_with_a_warning(source):
 def test_an_empty_sample_is_refused_unless_left_out(source):
     channels = fading(30, 3, 8)
     channels[25:] = 0
-    with pytest.raises(InputError, match=r"sample 25 .* --samples 25"):
+    with pytest.raises(InputError, match=r"sample 25 .* `samples=25`"):
         source(channels)
     assert source(channels, samples=25).recipe.users == (3, 3)
 
@@ -92,15 +96,15 @@ def test_users_are_drawn_uniformly_and_by_id(source, pool):
 @pytest.mark.parametrize(
     ("shape", "keys", "message"),
     [
-        ((5, 3, 8), {"noise_dbm_per_hz": -100}, "--snr-db"),
+        ((5, 3, 8), {"noise_dbm_per_hz": -100}, "`snr_db=20`"),
         ((5, 3, 8), {"noise_dbm_per_hz": -100, "snr_db": 3}, "give one of them"),
         ((5, 3, 8), {"samples": 6}, "holds 5"),
         ((1, 3, 8), {"samples": 6, "users": 3}, "holds 1"),
         ((5, 3, 8), {"antennas": 9}, "has 8"),
         ((5, 3, 8), {"users": 4}, "only 3 to draw from"),
-        ((5, 6, 8), {}, "--rf-chains 6, or .* schedule them with --users 6, or .* --users 4"),
-        ((5, 3, 300), {}, "--antennas N"),
-        ((5, 2, 3), {}, "--rf-chains"),
+        ((5, 6, 8), {}, "rf_chains=6`, or .* schedule them with `users='6'`, or .*users=4"),
+        ((5, 3, 300), {}, "`antennas=N`"),
+        ((5, 2, 3), {}, "`rf_chains=`"),
         ((5, 3, 8), {"pathloss": "paper"}, "pathloss shapes drawn channels"),
         ((5, 3, 8), {"rician_k_db": 3}, "rician_k_db shapes drawn channels"),
         ((5, 3, 8), {"weights": [1, 2]}, "each of 3 users"),
@@ -121,7 +125,7 @@ def test_an_absurd_snr_and_a_real_array_are_warned_of(source):
 
 @pytest.mark.parametrize("held", [50, 10**6])
 def test_only_repeats_across_splits_are_counted(source, monkeypatch, held):
-    monkeypatch.setattr(leaks, "HELD_HASHES", held)
+    monkeypatch.setattr(leaks, "HASHES_IN_MEMORY", held)
     splits = split_numbers(read_recipe(), range(300))
     train, test = np.flatnonzero(splits == 0), np.flatnonzero(splits == 2)
     channels = fading(300, 3, 8)
@@ -145,8 +149,8 @@ def test_an_hdf5_file_may_be_open_before_and_rewritten_after(tmp_path):
     with h5py.File(keys["channels"], "w") as file:
         file["H"] = fading(5, 3, 8)
     with h5py.File(keys["channels"]), pytest.raises(InputError, match="scale") as _kept:
-        open_source(read_recipe(**keys))
-    opened = open_source(read_recipe(snr_db=20, **keys))
+        source_of(**keys)
+    opened = source_of(snr_db=20, **keys)
     assert np.array_equal(opened.read(range(5)).channels[:, :3], fading(5, 3, 8))
     opened.close()
     h5py.File(keys["channels"], "w").close()
@@ -165,7 +169,7 @@ def test_a_manifest_resumes_extends_and_regenerates(tmp_path):
     assert again.to_arrow() == longer.to_arrow()
     stored = json.loads((out / "manifest.json").read_text())["recipe"]
     for recipe in (stored, longer.recipe, jaspd.load(out).recipe):
-        assert open_source(read_recipe(recipe)).recipe.model_dump() == longer.recipe.model_dump()
+        assert source_of(recipe).recipe.model_dump() == longer.recipe.model_dump()
 
     np.save(moved, fading(30, 6, 8).conj())
     with pytest.raises(InputError, match="channels_sha256"):
@@ -196,8 +200,8 @@ def test_a_dataset_is_labelled_again(stored, tmp_path):
     assert new.to_arrow(kept) == old.to_arrow(kept)
     assert np.array_equal(new.channels, old.channels)
     assert (new.sum_rates < old.sum_rates - 1e-6).any()
-    assert open_source(read_recipe(tmp_path / "zf/manifest.json")).recipe == new.recipe
-    with pytest.raises(InputError, match="another --out"):
+    assert source_of(tmp_path / "zf/manifest.json").recipe == new.recipe
+    with pytest.raises(InputError, match="another `out=`"):
         generate(None, path, channels=path)
 
 
@@ -205,7 +209,7 @@ def test_only_what_is_overridden_changes(stored):
     old = jaspd.load(path := stored(**VARIED))
 
     def read(**keys):
-        return open_source(read_recipe(channels=path, **keys)).read(range(35, 125))
+        return source_of(channels=path, **keys).read(range(35, 125))
 
     rows = slice(35, 125)
     weaker = read(power_dbm=20)
@@ -275,7 +279,5 @@ def test_a_folder_of_files_resumes_until_one_changes(tmp_path):
 
 def test_none_does_not_stop_a_key_being_inherited(stored):
     path = stored(**VARIED, keep_rates=3)
-    assert open_source(read_recipe(channels=path, keep_rates=None)).recipe.keep_rates == 3
-    assert (
-        open_source(read_recipe({"channels": path, "keep_rates": None})).recipe.keep_rates is None
-    )
+    assert source_of(channels=path, keep_rates=None).recipe.keep_rates == 3
+    assert source_of({"channels": path, "keep_rates": None}).recipe.keep_rates is None

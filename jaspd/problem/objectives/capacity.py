@@ -6,7 +6,7 @@ import numpy as np
 
 from jaspd.arrays import ComplexArray, FloatArray
 from jaspd.errors import InputError
-from jaspd.problem.objectives.objective import Objective
+from jaspd.problem.objectives.objective import Demands, Objective
 
 
 def _rates(channel: ComplexArray, precoder: ComplexArray, noise: Any) -> FloatArray:
@@ -25,17 +25,11 @@ def _value(problem: Any, rates: FloatArray, power: FloatArray) -> FloatArray:
     return rates.sum(axis=1)
 
 
-def _check(problem: Any) -> None:
-    real = np.arange(problem.weights.shape[1]) < problem.users[:, None]
-    unwanted = {
-        "min_rate": problem.min_rate.any(),
-        "weights": (problem.weights != real).any(),
-        "antenna_power": problem.antenna_power is not None,
-    }
-    for name in filter(unwanted.get, unwanted):
+def _require(demands: Demands) -> None:
+    if demands.given:
         raise InputError(
-            f"capacity takes no {name}: the channel's rows are the antennas of one receiver, and "
-            "every transmit antenna sends the same power."
+            f"capacity takes no {demands.given[0]}: the users are the antennas of one receiver, "
+            "and every transmit antenna sends the same power. Remove it."
         )
 
 
@@ -44,8 +38,9 @@ CAPACITY = Objective(
     "bit/s/Hz",
     _value,
     quantity="capacity",
-    check=_check,
+    require=_require,
     convex=True,
     one_receiver=True,
     rates=_rates,
+    weighted=False,
 )

@@ -12,9 +12,9 @@ from urllib.parse import urlsplit
 
 import pyarrow.fs as pafs
 
-from jaspd.atomic import written_aside
+from jaspd.atomic import atomic_write
 from jaspd.errors import InputError
-from jaspd.progress import duration, say
+from jaspd.progress import duration, warn
 from jaspd.store.io.clouds import AWS_VARIABLES, ONE_REQUEST_BYTES, connect_gcs, connect_s3
 
 STAGING = ".staging"
@@ -115,7 +115,7 @@ class Storage:
         """Write a file whole."""
         if self.remote:
             return self._patiently(lambda: self._upload(name, content))
-        with written_aside(Path(self.path(name)), Path(self.path(SCRATCH))) as file:
+        with atomic_write(Path(self.path(name)), Path(self.path(SCRATCH))) as file:
             file.write_bytes(content)
 
     def delete(self, name: str) -> None:
@@ -175,9 +175,7 @@ class Storage:
                     raise
                 if self._answering and waited >= _QUIET_SECONDS:
                     self._answering = False
-                    say(
-                        f"warning: trying {self} again for up to {duration(self.patience)}: {error}"
-                    )
+                    warn(f"trying {self} again for up to {duration(self.patience)}: {error}")
             else:
                 self._answering = True
                 return result

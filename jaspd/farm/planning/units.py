@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from jaspd.farm.costs import sample_seconds
+from jaspd.farm.planning.costs import sample_seconds
 from jaspd.precoding.solver import Solver
 from jaspd.problem.subsets import MAX_KEPT_SUBSETS
 from jaspd.recipe.keys import Recipe
@@ -60,7 +60,7 @@ def missing_units(
     for piece in pieces:
         if piece.subsets != every:
             begun[piece.ids.start].append(piece.subsets)
-    solver = solver or recipe.labeller
+    solver = solver or recipe.named_solver
     most_subsets, each = (
         _subsets_per_unit(recipe, solver, unit_seconds),
         sample_seconds(recipe, solver),
