@@ -144,7 +144,8 @@ def test_a_file_of_channels_split_by_another_seed_is_refused(stored, tmp_path):
 def test_another_dataset_is_noted(stored, keys, trained):
     other = stored(**keys | {"seed": 1, "samples": 100, "split_percent": (0, 0, 100)})
     (note,) = compare(other, [trained("svm")], timing=False, quiet=True).notes
-    assert "svm was trained on another dataset, small: seed 0, not 1;" in note
+    assert note.startswith("svm was trained on another dataset, small: ")
+    assert "seed 0, not 1" in note
 
 
 def test_bad_input_is_refused(cli, stored, keys, small):
