@@ -59,12 +59,11 @@ def screen(
     if problem.antenna_power is not None:
         tests.append(partial(may_reach, loose, thresholds=thresholds))
     for rows, antennas in _by_capacity(relaxed, subsets, rates, capacity):
-        antennas = np.sort(antennas, axis=1)
         for test in tests:
             alive = test(rows, antennas)
             rows, antennas = rows[alive], antennas[alive]
         if len(rows):
-            yield rows, antennas
+            yield rows, np.sort(antennas, axis=1)
 
 
 def _by_capacity(
