@@ -37,6 +37,8 @@ WIDE, NARROW, _WIDE_USERS = 64, 8, 24
 #: A user may be served quietly in the part of a dimension that the minimum rates leave. These SINRs
 #: are tried for it, if another user's SNR is over `_LOUD`.
 _QUIET_SINRS, _LOUD = (1.0, 4.0, 16.0), 256.0
+#: Dimensions are short only where the users are nearly dependent: tr(G) tr(G^-1) is over this.
+_DEPENDENT = 1000.0
 
 
 class LocalOptima(NamedTuple):
@@ -213,12 +215,17 @@ class Solves:
         self.solve(self._equal, FINE, damped=True, slack=0.0)
 
     def _leaves_room(self) -> BoolArray:
-        """(jobs,): where some users sit at their minimum rates, and another is far louder."""
+        """(jobs,): where dimensions are short, a user is at its minimum rate, and one is loud."""
         assert self._crowded is not None
         jobs, best = self.jobs, self.best
         room = self._solved & self._crowded[jobs.sample] & best.active.any(axis=1)
         received = best.powers[room] * jobs.take(room).gains()
         room[room] = received.max(axis=1) > _LOUD
+        channel = jobs.take(room).channels()
+        gram = channel @ channel.conj().swapaxes(1, 2)
+        gram /= gram.trace(axis1=1, axis2=2)[:, None, None]
+        inverse = np.linalg.inv(gram + 1e-12 * np.eye(self._users))
+        room[room] = inverse.trace(axis1=1, axis2=2).real > _DEPENDENT
         return room
 
     def _with_a_quiet_user(self) -> None:
