@@ -19,5 +19,6 @@ def test_a_script_trains_a_network_that_beats_a_simple_rule(
     script = ROOT / "examples" / f"{name}.py"
     monkeypatch.setattr(sys, "argv", [name, str(stored(**RAYLEIGH)), "5"])
     runpy.run_path(str(script))
-    percent = dict(re.findall(r"^(\S+) +\S+ \+-\S+ +(\S+)", capsys.readouterr().out, re.MULTILINE))
+    table = capsys.readouterr().out
+    percent = dict(re.findall(r"^(\S+) +\S+ \+- \S+ +(\S+)", table, re.MULTILINE))
     assert float(percent["predictions"]) > float(percent[rival])

@@ -43,10 +43,11 @@ USER_FILES = ("user-rates.csv", "user-rates.png", "user-rates.pdf")
 class Score:
     """How good predictions are. Each margin is half the width of a 95% confidence interval.
 
+    Each of these is that of its `evaluation`, as one number, or None if the dataset has no such
+    figure: `percent`, `margin`, `percent_of_bound`, `bound_margin`, `mean`, `mean_margin`,
+    `outage`, `accuracy`, `violations`, `true_rate`, `effective_mbps` and `effective_margin`.
+
     Attributes:
-        percent, margin, percent_of_bound, bound_margin, mean, mean_margin, outage, accuracy,
-            violations, true_rate, effective_mbps, effective_margin: Those of `evaluation`, each as
-            one number; None if the dataset has no such figure.
         sample_ids: (samples,), in the order of the predictions, as the other arrays are.
         baselines: Those that were asked for, on the same samples.
         notes: What a reader must know of the figures.
