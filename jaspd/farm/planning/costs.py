@@ -18,7 +18,6 @@ from jaspd.problem.subsets import MAX_SEARCHED_SUBSETS
 from jaspd.recipe.keys import Recipe
 from jaspd.selection.proof import AUTO
 from jaspd.selection.searches.exhaustive import exhaustive_seconds
-from jaspd.selection.searches.search import solve_seconds
 from jaspd.sources.source import ChannelSource
 from jaspd.store.columns import row_bytes
 
@@ -50,14 +49,9 @@ def sample_seconds(recipe: Recipe, solver: Solver | None = None, *, slowest: boo
             return branching + exhaustive_seconds(subsets, DEFAULT.on(setting), users, 1)
         return branching if recipe.prove else 0.0
 
-    def searching(users: int) -> float:
-        if search.seconds:
-            return search.seconds(subsets, solver, users, recipe.kept_rates)
-        each, winner = solve_seconds(solver, users)
-        return winner + search.tried(subsets) * each
-
     def labelling(users: int) -> float:
-        label, proof = searching(users), proving(users)
+        label = search.seconds_for(subsets, solver, users, recipe.kept_rates)
+        proof = proving(users)
         return label + (min(proof, _AUTO_COST * label) if recipe.prove == AUTO else proof)
 
     fewest, most = map(int, recipe.user_span)
